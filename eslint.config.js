@@ -1,0 +1,75 @@
+import js from '@eslint/js';
+import nx from '@nx/eslint-plugin';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+/** What each project may import. Imports point one way, towards core. */
+const mayImport = {
+  core: [],
+  config: ['core'],
+  store: ['core'],
+  backends: ['core'],
+  queue: ['core', 'store'],
+  access: ['core', 'store'],
+  runs: ['core', 'config', 'store', 'queue', 'access'],
+  api: ['core', 'config', 'store', 'queue', 'access', 'runs'],
+  worker: ['core', 'config', 'store', 'queue', 'runs', 'backends'],
+  cli: ['core', 'config', 'store', 'queue', 'access', 'runs', 'api', 'worker'],
+  // Black-box tests drive the built command; they borrow only the embedded Postgres.
+  e2e: ['store'],
+  tooling: ['store'],
+};
+
+const tests = ['**/*.spec.ts', 'apps/e2e/**'];
+const forbid = (pattern, message) => ({
+  'no-restricted-imports': ['error', { patterns: [{ regex: pattern, message }] }],
+});
+
+export default defineConfig(
+  globalIgnores(['dist', '.nx', 'libs/store/src/generated']),
+  js.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    plugins: { '@nx': nx },
+    rules: {
+      eqeqeq: 'error',
+      '@nx/enforce-module-boundaries': [
+        'error',
+        {
+          // The cli loads the api and the worker only for the commands that run them.
+          checkDynamicDependenciesExceptions: ['@toolgate/api', '@toolgate/worker'],
+          depConstraints: Object.entries(mayImport).map(([part, others]) => ({
+            sourceTag: `part:${part}`,
+            onlyDependOnLibsWithTags: others.map((other) => `part:${other}`),
+          })),
+        },
+      ],
+    },
+  },
+  {
+    files: ['**/*.ts'],
+    ignores: tests,
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { project: './tsconfig.json', tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-extraneous-class': ['error', { allowWithDecorator: true }],
+    },
+  },
+  {
+    files: ['**/*.spec.ts', 'apps/e2e/**/*.ts'],
+    extends: [ts.configs.recommended],
+    languageOptions: { globals: globals.jest },
+  },
+  {
+    files: ['libs/core/**'],
+    ignores: tests,
+    rules: forbid('^(node:)?(fs|net|https?|child_process)(/|$)', 'core does no I/O.'),
+  },
+  {
+    files: ['apps/api/**'],
+    rules: forbid('^(node:)?child_process$', 'The api never starts a process; workers do.'),
+  },
+);

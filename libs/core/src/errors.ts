@@ -1,0 +1,55 @@
+import { isRecord } from './json.js';
+
+/** Stable names for what went wrong. Doors give them to callers, so programs may depend on them. */
+export type ErrorCode =
+  | 'bad_arguments'
+  | 'bad_request'
+  | 'unauthorized'
+  | 'forbidden'
+  | 'not_run'
+  | 'not_found'
+  | 'unknown_backend'
+  | 'unknown_tool'
+  | 'unknown_session'
+  | 'unknown_run'
+  | 'conflict'
+  | 'key_reused'
+  | 'too_large'
+  | 'rate_limited'
+  | 'too_many_runs'
+  | 'backlog_full'
+  | 'backend_failed'
+  | 'timed_out'
+  | 'cancelled'
+  | 'lost'
+  | 'backend_not_ready'
+  | 'database_away'
+  | 'queue_away'
+  | 'bad_config'
+  | 'cannot_start'
+  | 'internal';
+
+/** A failure that is fit to show: the message says what happened and what to do next, and holds no secret. */
+export class ToolgateError extends Error {
+  override readonly name = 'ToolgateError';
+  readonly retryAfterS: number | undefined;
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options: ErrorOptions & { retryAfterS?: number } = {},
+  ) {
+    super(message, options);
+    this.retryAfterS = options.retryAfterS;
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
+  return error instanceof ToolgateError && codes.includes(error.code);
+}
+
+export function messageOf(error: unknown): string {
+  // A refused connection to a name with several addresses is an AggregateError with no message of its own.
+  if (error instanceof AggregateError && error.message === '') return messageOf(error.errors[0]);
+  return isRecord(error) && typeof error.message === 'string' ? error.message : String(error);
+}

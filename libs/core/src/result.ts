@@ -1,0 +1,66 @@
+import { isRecord, type JsonObject } from './json.js';
+
+/** One MCP content block: text, image, audio, resource, resource_link, or a kind yet to be invented. */
+export type ContentBlock = JsonObject & { type: string };
+
+/** What a tool answered, in MCP's shape. */
+export interface ToolResult {
+  content: ContentBlock[];
+  structuredContent?: unknown;
+  isError?: boolean;
+}
+
+export interface Progress {
+  progress: number;
+  total?: number;
+  message?: string;
+}
+
+export interface FileInfo {
+  /** The position in `content` of the block that the bytes came from. */
+  index: number;
+  mime: string;
+  size: number;
+}
+
+/** A result whose binary data is kept apart, so that reading it never loads the files. */
+export interface StoredResult extends ToolResult {
+  files: FileInfo[];
+}
+
+export function splitFiles(result: ToolResult): { result: StoredResult; bytes: Buffer[] } {
+  const files: FileInfo[] = [];
+  const bytes: Buffer[] = [];
+  const detach = (holder: JsonObject, field: string, index: number): JsonObject => {
+    const { [field]: base64, ...rest } = holder;
+    if (typeof base64 !== 'string') return holder;
+    const data = Buffer.from(base64, 'base64');
+    const mime = typeof holder.mimeType === 'string' ? holder.mimeType : 'application/octet-stream';
+    files.push({ index, mime, size: data.length });
+    bytes.push(data);
+    return rest;
+  };
+  const content = result.content.map((block, index): ContentBlock => {
+    if (block.type === 'image' || block.type === 'audio')
+      return { ...detach(block, 'data', index), type: block.type };
+    return isRecord(block.resource) ? { ...block, resource: detach(block.resource, 'blob', index) } : block;
+  });
+  return { result: { ...result, content, files }, bytes };
+}
+
+/** The text blocks joined by line breaks and trimmed; with none, the structured result as JSON. */
+export function resultText(result: ToolResult): string {
+  const texts = result.content.flatMap((block) =>
+    block.type === 'text' && typeof block.text === 'string' ? [block.text] : [],
+  );
+  if (texts.length > 0) return texts.join('\n').trim();
+  return result.structuredContent === undefined ? '' : JSON.stringify(result.structuredContent, null, 2);
+}
+
+/** The blocks that are neither text nor a file: text resources, links to resources, unknown kinds. */
+export function resultResources(result: StoredResult): JsonObject[] {
+  const files = new Set(result.files.map((file) => file.index));
+  return result.content
+    .filter((block, index) => block.type !== 'text' && !files.has(index))
+    .map((block) => (isRecord(block.resource) ? { type: block.type, ...block.resource } : block));
+}
