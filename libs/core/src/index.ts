@@ -2,7 +2,7 @@ export { type ErrorCode, hasCode, messageOf, ToolgateError } from './errors.js';
 export { canonicalJson, isRecord, type JsonObject } from './json.js';
 export type { HttpLaunch, Launch, ProcessLaunch } from './launch.js';
 export type { Logger } from './logger.js';
-export { matchesWildcard, nearestNames, quote } from './names.js';
+export { matchesWildcard, nearestNames, printable, quote } from './names.js';
 export { type Caller, checkPattern, isNarrowed, mayCall, mayName, mayUseBackend } from './permissions.js';
 export {
   type ContentBlock,
@@ -15,3 +15,15 @@ export {
   type ToolResult,
 } from './result.js';
 export { isReadOnly, isRepeatable, type Tool } from './tool.js';
+export { newId, randomText, sha256 } from './ids.js';
+export {
+  hasEnded,
+  type Outcome,
+  type Run,
+  RUN_STATUSES,
+  type RunError,
+  type RunStatus,
+  statusOf,
+} from './run.js';
+export { endsWithin, pause, repeat, unlessAborted } from './timing.js';
+export { type JsonType, Schema, typeOf } from './schema.js';

@@ -29,3 +29,8 @@ export function nearestNames(wanted: string, names: readonly string[], most = 3)
 export function quote(text: string, most = 80): string {
   return JSON.stringify(text.length > most ? `${text.slice(0, most)}…` : text);
 }
+
+/** Makes a caller's text safe for a plain database column and a terminal: short, with no control characters. */
+export function printable(text: string, most = 200): string {
+  return text.slice(0, most).replace(/[\p{Cc}\p{Cs}]/gu, '\uFFFD');
+}

@@ -1,0 +1,45 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Resolves after `ms`, or as soon as `signal` aborts. */
+export async function pause(ms: number, signal?: AbortSignal): Promise<void> {
+  await sleep(ms, undefined, { signal }).catch(() => undefined);
+}
+
+/** Settles as `work` does, unless `signal` aborts first. The work itself goes on. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort, { once: true });
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+/** Waits for `work` for at most `ms`, and says whether it ended in time, well or not. */
+export async function endsWithin(ms: number, work: Promise<unknown>): Promise<boolean> {
+  const done = new AbortController();
+  const ended = () => true;
+  try {
+    return await Promise.race([work.then(ended, ended), pause(ms, done.signal).then(() => false)]);
+  } finally {
+    done.abort();
+  }
+}
+
+/** Runs `task` again and again with a pause between, so that turns never overlap. Returns how to stop it. */
+export function repeat(
+  pauseMs: () => number,
+  task: () => Promise<void>,
+  onError: (error: unknown) => void,
+): () => void {
+  const stopped = new AbortController();
+  void (async () => {
+    while (!stopped.signal.aborted) {
+      await task().catch((error: unknown) => {
+        if (!stopped.signal.aborted) onError(error);
+      });
+      await pause(pauseMs(), stopped.signal);
+    }
+  })();
+  return () => stopped.abort();
+}
