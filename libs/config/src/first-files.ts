@@ -1,0 +1,61 @@
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { randomText, ToolgateError } from '@toolgate/core';
+
+const STARTER = `# Toolgate's config. An edit takes effect when you save it; docs/config.md has every key.
+
+backends:
+  # A knowledge graph for each user. This server and the next come with Toolgate.
+  memory:
+    type: mcp
+    command: mcp-server-memory
+    scope: user # one process for each user
+    env:
+      MEMORY_FILE_PATH: "\${user_dir}/memory.jsonl"
+
+  # Reads and writes files, in a private folder for each user.
+  files:
+    type: mcp
+    command: mcp-server-filesystem
+    args: ["\${user_dir}"]
+    scope: user
+
+  # A remote MCP server, over Streamable HTTP or SSE:
+  # wiki:
+  #   type: mcp
+  #   url: https://wiki.example.com/mcp
+  #   headers: { Authorization: "Bearer \${WIKI_TOKEN}" }
+
+  # Any program, as the tool "chat". The message is its last argument.
+  # define:
+  #   type: command
+  #   command: dict
+
+# server:
+#   wait_s: 40 # how long a request waits before it answers "still running"
+#   trusted_proxies: [loopback] # set this behind a tunnel or proxy on this machine
+`;
+
+export function writeStarterConfig(path: string): void {
+  writeWhole(path, STARTER);
+}
+
+/** The key that `serve` makes once and keeps. Its caller holds the data folder's lock. */
+export function keepSecretKey(dataDir: string): string {
+  const path = join(dataDir, 'secret.key');
+  writeWhole(path, `${randomText(50)}\n`);
+  const key = readFileSync(path, 'utf8').trim();
+  if (key.length >= 32) return key;
+  throw new ToolgateError(
+    'bad_config',
+    `${path} is damaged. Restore it, or delete it to have a new key made.`,
+  );
+}
+
+/** Never overwrites, and never leaves half a file. */
+function writeWhole(path: string, content: string): void {
+  if (existsSync(path)) return;
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  writeFileSync(`${path}.new`, content, { mode: 0o600, flush: true });
+  renameSync(`${path}.new`, path);
+}

@@ -1,0 +1,90 @@
+import { isRecord, type JsonObject } from '@toolgate/core';
+import { Literal, type Path } from './document.js';
+
+/** Where Claude and Cursor, VS Code (in mcp.json and in settings.json) and Codex keep their servers. */
+const HOMES: Path[] = [['mcpServers'], ['servers'], ['mcp', 'servers'], ['mcp_servers']];
+
+const RENAMED: Record<string, string> = {
+  serverUrl: 'url',
+  http_headers: 'headers',
+  env_vars: 'inherit_env',
+  startup_timeout_sec: 'startup_timeout_s',
+  tool_timeout_sec: 'default_timeout_s',
+  disabledTools: 'disabled_tools',
+};
+const TRANSPORTS: Record<string, string> = {
+  sse: 'sse',
+  http: 'http',
+  'streamable-http': 'http',
+  streamableHttp: 'http',
+};
+
+export interface Translation {
+  /** In the shape of Toolgate's own file. */
+  value: unknown;
+  /** Maps a path in `value` to one in the file. */
+  origin: (path: Path) => Path;
+  warnings: { path: Path; message: string }[];
+}
+
+/** Reads another client's list of MCP servers as backends. Toolgate's own file passes as it is. */
+export function translate(value: unknown, backendKeys: string[]): Translation {
+  const at = (path: Path) =>
+    path.reduce((parent: unknown, key) => (isRecord(parent) ? parent[String(key)] : undefined), value);
+  const home = at(['backends']) === undefined ? HOMES.find((path) => isRecord(at(path))) : undefined;
+  if (!home) return { value: value ?? {}, origin: (path) => path, warnings: [] };
+
+  const warnings: Translation['warnings'] = [];
+  const written = new Map<string, string>();
+  const backends = Object.entries(at(home) as JsonObject).map(([original, entry]): [string, unknown] => {
+    const plain = original.replace(/[^\w.-]+/g, '-').replace(/^[.-]+|-+$/g, '');
+    // Where the plain name is taken, the original stays, and is refused as a name.
+    const name =
+      written.has(plain) || (plain !== original && at([...home, plain]) !== undefined) ? original : plain;
+    written.set(name, original);
+    if (name !== original)
+      warnings.push({ path: ['backends', name], message: `Renamed to ${name}, to fit in a URL.` });
+    if (!isRecord(entry)) return [name, entry];
+    const known = Object.entries(translateEntry(entry)).filter(([key]) => {
+      if (!backendKeys.includes(key))
+        warnings.push({ path: ['backends', name, key], message: 'Toolgate does not use this key.' });
+      return backendKeys.includes(key);
+    });
+    return [name, Object.fromEntries(known)];
+  });
+  return {
+    value: { backends: Object.fromEntries(backends) },
+    origin: ([, name, ...rest]) =>
+      name === undefined ? home : [...home, written.get(String(name)) ?? name, ...rest],
+    warnings,
+  };
+}
+
+function translateEntry(entry: JsonObject): JsonObject {
+  const {
+    type,
+    disabled,
+    bearer_token_env_var: bearer,
+    env_http_headers: fromEnv,
+    startup_timeout_ms: startupMs,
+    ...rest
+  } = entry;
+  const result = Object.fromEntries(
+    Object.entries(rest).map(([key, value]) => [Object.hasOwn(RENAMED, key) ? RENAMED[key] : key, value]),
+  ) as JsonObject;
+  if (typeof type === 'string' && Object.hasOwn(TRANSPORTS, type)) result.transport = TRANSPORTS[type];
+  if (disabled instanceof Literal ? disabled.value === true : disabled === 'true') result.enabled = 'false';
+  if (startupMs instanceof Literal) result.startup_timeout_s = String(Number(startupMs.value) / 1000);
+
+  const headers = Object.entries(isRecord(fromEnv) ? fromEnv : {}).map(([name, variable]) => [
+    name,
+    `\${${String(variable)}}`,
+  ]);
+  if (typeof bearer === 'string') headers.push(['Authorization', `Bearer \${${bearer}}`]);
+  if (headers.length > 0)
+    result.headers = {
+      ...(isRecord(result.headers) && result.headers),
+      ...(Object.fromEntries(headers) as JsonObject),
+    };
+  return result;
+}

@@ -1,0 +1,36 @@
+export type Path = readonly PropertyKey[];
+
+/** A number or boolean with the text it was written as, so that `1.10` among `args` stays `1.10`. */
+export class Literal {
+  constructor(
+    readonly text: string,
+    readonly value: number | boolean,
+  ) {}
+}
+
+/** A parsed file of any format. Places are offsets into its text. */
+export class Document {
+  value: unknown;
+  private readonly offsets = new Map<string, number>();
+
+  mark(path: Path, offset: number): void {
+    this.offsets.set(JSON.stringify(path), offset);
+  }
+
+  /** Of the key, or else of the nearest of its parents that is written down. */
+  offsetOf(path: Path): number {
+    return this.offsets.get(JSON.stringify(path)) ?? (path.length > 0 ? this.offsetOf(path.slice(0, -1)) : 0);
+  }
+}
+
+/** Its message never quotes the file, since any line may hold a secret. */
+export class Unreadable extends Error {
+  constructor(
+    readonly offset: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export const DUPLICATE_KEY = 'This key appears twice. Remove or rename one.';

@@ -1,0 +1,58 @@
+import { type ErrorCode, isMap, isScalar, isSeq, parseDocument } from 'yaml';
+import { Document, DUPLICATE_KEY, Literal, type Path, Unreadable } from './document.js';
+
+const MENDS: Partial<Record<ErrorCode, string>> = {
+  TAB_AS_INDENT: 'This line is indented with a tab. YAML needs spaces.',
+  DUPLICATE_KEY,
+  BAD_INDENT: 'This line is not indented like its neighbours, or a bracket above it is not closed.',
+  BAD_DQ_ESCAPE: 'A backslash in double quotes starts an escape. Use single quotes.',
+  MULTIPLE_DOCS: 'A second document starts here. Remove the "---".',
+};
+const USUAL_MEND =
+  'This is not valid YAML. Check the indentation, that a space follows each colon, that quotes are closed, and that a value with ${…}, * or ": " in it is in quotes.';
+
+export function readYaml(text: string): Document {
+  const parsed = parseDocument(text, { merge: true, prettyErrors: false, logLevel: 'error' });
+  const [problem] = [
+    ...parsed.errors,
+    ...parsed.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED'),
+  ];
+  if (problem) throw new Unreadable(problem.pos[0], MENDS[problem.code] ?? USUAL_MEND);
+
+  const document = new Document();
+  const walk = (node: unknown, path: Path): void => {
+    if (isScalar(node) && (typeof node.value === 'number' || typeof node.value === 'boolean')) {
+      node.value = new Literal(node.source ?? String(node.value), node.value);
+    } else if (
+      isScalar(node) &&
+      node.value === null &&
+      node.source === '~' &&
+      typeof path.at(-1) === 'number'
+    ) {
+      // In a list of arguments this is the home folder, not YAML's null.
+      node.value = '~';
+    } else if (isSeq(node)) {
+      node.items.forEach((item, index) => {
+        if (isScalar(item)) document.mark([...path, index], item.range?.[0] ?? 0);
+        walk(item, [...path, index]);
+      });
+    } else if (isMap(node)) {
+      for (const { key, value } of node.items) {
+        if (!isScalar(key)) throw new Unreadable(node.range?.[0] ?? 0, USUAL_MEND);
+        if (typeof key.value !== 'symbol') key.value = key.source;
+        document.mark([...path, key.source ?? ''], key.range?.[0] ?? 0);
+        walk(value, [...path, key.source ?? '']);
+      }
+    }
+  };
+  walk(parsed.contents, []);
+  try {
+    document.value = parsed.toJS();
+  } catch {
+    throw new Unreadable(
+      0,
+      'A value starts with *, which YAML reads as an alias, or aliases nest too deeply. Put such a value in quotes.',
+    );
+  }
+  return document;
+}

@@ -1,0 +1,122 @@
+import { createRequire } from 'node:module';
+import { basename, dirname, resolve } from 'node:path';
+import { type Launch, matchesWildcard, ToolgateError } from '@toolgate/core';
+import { parsePlaceholders } from './placeholders.js';
+import type { BackendConfig, ConfigFile } from './schema/backend.js';
+import { expandHome, homeOf, variable, type Variables } from './variables.js';
+
+/** What every child gets: enough to find programs and to read text. */
+const MINIMAL = ['PATH', 'HOME', 'USER', 'LOGNAME', 'SHELL', 'LANG', 'LC_*', 'TZ', 'TMPDIR', 'TERM'];
+const GATEWAYS_OWN = ['TOOLGATE_*', 'FREEMYGPT_*', 'DATABASE_URL*', 'REDIS_URL*', 'PGPASSWORD', 'PGPASSFILE'];
+const SECRET_NAME = /key|token|secret|passw|credential|auth|cookie|dsn/i;
+/** Blanking out a shorter value would garble messages, and it is no secret. */
+const SHORTEST_SECRET = 6;
+
+/** Found by name wherever Toolgate is installed, so that a config outlives a move or an upgrade. */
+const BUNDLED = new Map([
+  ['mcp-server-memory', '@modelcontextprotocol/server-memory/dist/index.js'],
+  ['mcp-server-filesystem', '@modelcontextprotocol/server-filesystem/dist/index.js'],
+]);
+
+export function isGatewaysOwn(name: string, { tokenEnv }: ConfigFile): boolean {
+  const patterns = tokenEnv === undefined ? GATEWAYS_OWN : [...GATEWAYS_OWN, tokenEnv, `${tokenEnv}_FILE`];
+  return patterns.some((pattern) => matchesWildcard(pattern, name));
+}
+
+export interface LaunchContext {
+  env?: Variables;
+  user?: { name: string; dir: string };
+}
+
+/** Fills in one value. What a variable holds is never expanded again, and is noted in `secrets`. */
+export function expand(
+  value: string,
+  file: ConfigFile,
+  { env = process.env, user }: LaunchContext,
+  secrets: string[] = [],
+): string {
+  const pieces = parsePlaceholders(value).map((piece, index) => {
+    if (piece.kind === 'text') return index === 0 ? expandHome(piece.text, env) : piece.text;
+    if (piece.kind === 'userHome') return homeOf(env);
+    if (piece.kind === 'workspaceFolder')
+      return /^\.(vscode|cursor)$/.test(basename(file.dir)) ? dirname(file.dir) : file.dir;
+    if (piece.kind !== 'variable') {
+      if (!user)
+        throw new ToolgateError(
+          'bad_config',
+          `\${${piece.kind}} needs scope: user. Add that to this backend.`,
+        );
+      return piece.kind === 'user' ? user.name : user.dir;
+    }
+    const found = variable(env, piece.name);
+    if (found !== undefined && !MINIMAL.includes(piece.name)) secrets.push(found);
+    const filled = found ?? piece.fallback;
+    if (filled !== undefined) return filled;
+    throw new ToolgateError(
+      'bad_config',
+      `The variable ${piece.name} is not set. Set it, or give a default: \${${piece.name}:-value}.`,
+    );
+  });
+  return pieces.join('');
+}
+
+export function resolveLaunch({ type, template, file }: BackendConfig, context: LaunchContext): Launch {
+  const found: string[] = [];
+  const fill = (value: string) => expand(value, file, context, found);
+  const fillAll = (values: Record<string, string> = {}) =>
+    Object.fromEntries(Object.entries(values).map(([name, value]) => [name, fill(value)]));
+  const secrets = (more: string[]) =>
+    [...new Set([...found, ...more])].filter(({ length }) => length >= SHORTEST_SECRET);
+
+  if (template.url !== undefined) {
+    const [url, headers] = [fill(template.url), fillAll(template.headers)];
+    if (!/^https?:\/\//.test(url) || !URL.canParse(url)) {
+      throw new ToolgateError('bad_config', 'The url must look like https://host/mcp.');
+    }
+    const { password, searchParams, pathname } = new URL(url);
+    const inHeaders = Object.values(headers).flatMap((value) => [value, value.replace(/^\S+ /, '')]);
+    const inUrl = [
+      password,
+      ...searchParams.values(),
+      ...pathname.split('/').filter(({ length }) => length >= 20),
+    ];
+    return {
+      kind: 'http',
+      transport: template.transport ?? 'auto',
+      url,
+      headers,
+      secrets: secrets([...inHeaders, ...inUrl]),
+    };
+  }
+
+  const inheritable = [...MINIMAL, ...(template.inherit_env ?? [])];
+  const inherited = Object.entries(context.env ?? process.env).flatMap(([name, value]): [string, string][] =>
+    value !== undefined &&
+    !isGatewaysOwn(name, file) &&
+    inheritable.some((pattern) => matchesWildcard(pattern, name))
+      ? [[name, value]]
+      : [],
+  );
+  const env = { ...Object.fromEntries(inherited), ...fillAll(template.env) };
+  const [command, args] = [fill(template.command ?? ''), (template.args ?? []).map(fill)];
+  const script = BUNDLED.get(command);
+  return {
+    kind: type === 'mcp' ? 'stdio' : 'command',
+    command: script === undefined ? command : process.execPath,
+    args: script === undefined ? args : [createRequire(import.meta.url).resolve(script), ...args],
+    env,
+    cwd: template.cwd === undefined ? undefined : resolve(file.dir, fill(template.cwd)),
+    secrets: secrets([
+      ...Object.entries(env).flatMap(([name, value]) => (SECRET_NAME.test(name) ? [value] : [])),
+      ...secretArguments(args),
+    ]),
+  };
+}
+
+/** The values of options such as `--api-key VALUE` and `--token=VALUE`. */
+function secretArguments(args: string[]): string[] {
+  return args.flatMap((arg, index) => {
+    const [, option = '', value = args[index + 1]] = /^(-[\w-]+)(?:=(.*))?$/s.exec(arg) ?? [];
+    return SECRET_NAME.test(option) && value !== undefined ? [value] : [];
+  });
+}

@@ -1,0 +1,42 @@
+import { ToolgateError } from '@toolgate/core';
+
+export type Piece =
+  | { kind: 'text'; text: string }
+  | { kind: 'variable'; name: string; fallback?: string }
+  | { kind: 'user' | 'user_dir' | 'userHome' | 'workspaceFolder' };
+
+const BUILT_IN = ['user', 'user_dir', 'userHome', 'workspaceFolder'] as const;
+
+/** Splits a value at its `${…}`. `$${` stands for a literal `${`. Errors quote none of the value. */
+export function parsePlaceholders(value: string): Piece[] {
+  const pieces: Piece[] = [];
+  let position = 0;
+  for (let open; (open = value.indexOf('${', position)) >= 0;) {
+    if (open > position && value[open - 1] === '$') {
+      pieces.push({ kind: 'text', text: `${value.slice(position, open - 1)}\${` });
+      position = open + 2;
+      continue;
+    }
+    const close = value.indexOf('}', open);
+    if (close < 0) throw refuse('A ${ is not closed. For the characters themselves, write $${.');
+    pieces.push({ kind: 'text', text: value.slice(position, open) }, parseOne(value.slice(open + 2, close)));
+    position = close + 1;
+  }
+  return [...pieces, { kind: 'text', text: value.slice(position) }];
+}
+
+function parseOne(inside: string): Piece {
+  const kind = BUILT_IN.find((name) => name === inside);
+  if (kind) return { kind };
+  const [, name, fallback] = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s.exec(inside) ?? [];
+  if (name !== undefined && !fallback?.includes('${')) return { kind: 'variable', name, fallback };
+  if (inside.startsWith('secret:'))
+    throw refuse('Personal secrets are not available in this version. Use a variable: ${NAME}.');
+  if (inside.startsWith('input:'))
+    throw refuse('A server cannot prompt for ${input:…}. Use a variable: ${NAME}.');
+  throw refuse(
+    'This placeholder is not known. Use ${NAME} or ${NAME:-default}, not nested; for a literal ${, write $${.',
+  );
+}
+
+const refuse = (message: string) => new ToolgateError('bad_config', message);

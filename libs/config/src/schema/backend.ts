@@ -1,0 +1,116 @@
+import { canonicalJson, matchesWildcard, sha256 } from '@toolgate/core';
+import { z } from 'zod';
+import { choice, count, flag, list, seconds, section, text, textMap } from './values.js';
+
+const shape = {
+  type: choice(['mcp', 'command', 'codex']).default('mcp'),
+  command: text.optional(),
+  args: list(text).optional(),
+  env: textMap(/^[^=\0]+$/, 'a variable').optional(),
+  inherit_env: z
+    .union([list(text), flag.transform((all) => (all ? ['*'] : []))], 'Must be a list of names, or true.')
+    .optional(),
+  cwd: text.optional(),
+  url: text.optional(),
+  headers: textMap(/^[\w!#$%&'*+.^`|~-]+$/, 'a header').optional(),
+  transport: choice(['http', 'sse']).optional(),
+  scope: choice(['shared', 'user', 'stateless']).default('shared'),
+  enabled: flag.default(true),
+  required: flag.default(false),
+  enabled_tools: list(text).optional(),
+  disabled_tools: list(text).default([]),
+  // Ignoring a guard would be worse than refusing it.
+  ask_tools: z
+    .never(
+      'Approvals are not available in this version. To keep a tool from running, list it in disabled_tools.',
+    )
+    .optional(),
+  /** Too low stops slow tools half-way; too high lets a hung call keep its turn. */
+  default_timeout_s: seconds(0.1).default(120),
+  /** Too low fails a server that downloads itself first; too high keeps callers waiting for a hung one. */
+  startup_timeout_s: seconds(0.1).default(30),
+  /** Too low loses a server's memory and pays for its start again; too high costs RAM. 0 is never. */
+  idle_timeout_s: seconds(0).default(600),
+  /** Above `running_per_user`, so that by default one user cannot take every turn. */
+  concurrency: count.default(64),
+};
+
+export const BACKEND_KEYS = Object.keys(shape);
+
+export const backendEntry = section(shape).superRefine((entry, context) => {
+  const refuse = (key: string, message: string) => context.addIssue({ code: 'custom', path: [key], message });
+  const given = (...keys: (keyof typeof entry)[]) => keys.filter((key) => entry[key] !== undefined);
+  if (entry.url === undefined) {
+    if (!entry.command && entry.type !== 'codex')
+      refuse('command', 'Is missing. Name the program to start, or give the url of a remote server.');
+    for (const key of given('headers', 'transport')) refuse(key, 'Needs url. Add that, or remove this.');
+  } else {
+    if (entry.type !== 'mcp') refuse('url', 'Needs type: mcp.');
+    for (const key of given('command', 'cwd'))
+      refuse(key, 'Contradicts url: a backend is started here or is remote. Remove one.');
+  }
+  if (entry.required && !entry.enabled) refuse('required', 'Contradicts enabled: false. Remove one.');
+  const both = entry.disabled_tools.find((name) => entry.enabled_tools?.includes(name));
+  if (both !== undefined) refuse('disabled_tools', `${both} is also in enabled_tools. Remove it from one.`);
+});
+
+export type BackendEntry = z.infer<typeof backendEntry>;
+
+/** The settings that a process is started from, with their placeholders still in them. */
+export type Template = Pick<
+  BackendEntry,
+  'command' | 'args' | 'env' | 'inherit_env' | 'cwd' | 'url' | 'headers' | 'transport'
+>;
+
+export interface BackendConfig {
+  name: string;
+  type: BackendEntry['type'];
+  /** As written. Null for a remote server, whose URL may hold a secret. */
+  command: string | null;
+  scope: BackendEntry['scope'];
+  required: boolean;
+  enabledTools?: string[];
+  disabledTools: string[];
+  defaultTimeoutS: number;
+  startupTimeoutS: number;
+  idleTimeoutS: number;
+  concurrency: number;
+  /** Changes exactly when the process must be restarted. */
+  fingerprint: string;
+  template: Template;
+  file: ConfigFile;
+}
+
+/** What a launch needs to know of the file around its entry. */
+export interface ConfigFile {
+  dir: string;
+  tokenEnv?: string;
+}
+
+export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): BackendConfig {
+  const { type, scope, env, inherit_env, cwd, url, headers, transport } = entry;
+  const command = entry.command ?? (type === 'codex' ? 'codex' : undefined);
+  const args = entry.args ?? (type === 'codex' ? ['exec'] : []);
+  const template = { command, args, env, inherit_env, cwd, url, headers, transport };
+  return {
+    name,
+    type,
+    scope,
+    template,
+    file,
+    command: command ?? null,
+    required: entry.required,
+    enabledTools: entry.enabled_tools,
+    disabledTools: entry.disabled_tools,
+    defaultTimeoutS: entry.default_timeout_s,
+    startupTimeoutS: entry.startup_timeout_s,
+    idleTimeoutS: entry.idle_timeout_s,
+    concurrency: entry.concurrency,
+    fingerprint: sha256(canonicalJson([type, scope, template, entry.startup_timeout_s, file.tokenEnv])),
+  };
+}
+
+export function isToolEnabled({ enabledTools, disabledTools }: BackendConfig, tool: string): boolean {
+  const covers = (pattern: string) => matchesWildcard(pattern, tool);
+  return (enabledTools?.some(covers) ?? true) && !disabledTools.some(covers);
+}

@@ -1,0 +1,96 @@
+import { isIP } from 'node:net';
+import { z } from 'zod';
+import { backendEntry } from './backend.js';
+import { count, lifetime, list, seconds, section, text } from './values.js';
+
+const DAY_S = 86_400;
+
+const proxy = text.refine((value) => {
+  const [, address = '', bits = '1'] = /^([^/]+)(?:\/(\d+))?$/.exec(value) ?? [];
+  const most = { 4: 32, 6: 128 }[isIP(address)] ?? 0;
+  return (
+    ['loopback', 'linklocal', 'uniquelocal'].includes(value) || (Number(bits) >= 1 && Number(bits) <= most)
+  );
+}, 'Must be an address, a range such as 10.0.0.0/8, or loopback, linklocal or uniquelocal.');
+
+const server = section({
+  /** Too low makes callers poll; too high and their own fetcher gives up first, at about 60 s. */
+  wait_s: seconds(0).default(40),
+  /** Too low takes a busy worker for dead; too high leaves a dead one's backends unserved. */
+  lease_s: seconds(1).default(15),
+  /** Too low cuts calls off at each restart; too high and the supervisor's own kill comes first. */
+  drain_s: seconds(0).default(20),
+  /** Too low stops and starts processes all day; too high can exhaust the worker's memory. */
+  max_processes: count.default(64),
+  /** Too few and all callers share the proxy's address; too many and a caller can forge theirs. */
+  trusted_proxies: list(proxy).default([]),
+}).transform((value) => ({
+  waitS: value.wait_s,
+  leaseS: value.lease_s,
+  drainS: value.drain_s,
+  maxProcesses: value.max_processes,
+  trustedProxies: value.trusted_proxies,
+}));
+
+/** For each: too low refuses honest bursts, and too high lets one caller's loop fill the queue. */
+const limits = section({
+  calls_per_minute: count.default(600),
+  running_per_user: count.default(32),
+  queued_per_backend: count.default(1000),
+  failed_auth_per_minute: count.default(30),
+}).transform((value) => ({
+  callsPerMinute: value.calls_per_minute,
+  runningPerUser: value.running_per_user,
+  queuedPerBackend: value.queued_per_backend,
+  failedAuthPerMinute: value.failed_auth_per_minute,
+}));
+
+/** Too short forgets results and idempotency keys while callers still want them; too long costs disk. */
+const retention = section({
+  runs: lifetime.default(30 * DAY_S),
+  files: lifetime.optional(),
+  events: lifetime.optional(),
+  audit: lifetime.default(365 * DAY_S),
+}).transform((value, context) => {
+  const withinRuns = (key: 'files' | 'events') => {
+    if ((value[key] ?? 0) > value.runs) {
+      context.addIssue({
+        code: 'custom',
+        path: [key],
+        message:
+          'Is longer than retention.runs, but these are deleted with their run. Shorten this, or lengthen that.',
+      });
+    }
+    return value[key] ?? Math.min(7 * DAY_S, value.runs);
+  };
+  return {
+    runsS: value.runs,
+    filesS: withinRuns('files'),
+    eventsS: withinRuns('events'),
+    auditS: value.audit,
+  };
+});
+
+const NO_BACKENDS =
+  'Must name at least one backend. (Files of other clients are known by mcpServers, servers or [mcp_servers.NAME].)';
+
+export const configFile = section({
+  auth: section({
+    token_env: text
+      .refine((name) => /^[A-Za-z_]\w*$/.test(name), 'Must be the name of a variable, not the token itself.')
+      .optional(),
+  })
+    .transform((value) => ({ tokenEnv: value.token_env }))
+    .prefault({}),
+  server: server.prefault({}),
+  limits: limits.prefault({}),
+  retention: retention.prefault({}),
+  backends: z
+    .record(z.string().regex(/^(?!__proto__)\w[\w.-]{0,63}$/), backendEntry, {
+      error: (issue) =>
+        issue.code === 'invalid_key'
+          ? 'A name is part of a URL: use up to 64 letters, digits and _ . -, starting with a letter or digit.'
+          : NO_BACKENDS,
+    })
+    .refine((backends) => Object.keys(backends).length > 0, NO_BACKENDS),
+});

@@ -1,0 +1,15 @@
+import { homedir } from 'node:os';
+
+export type Variables = Readonly<Record<string, string | undefined>>;
+
+/** An empty variable counts as unset: Compose and shells produce those for "not given". */
+export function variable(env: Variables, name: string): string | undefined {
+  const value = Object.hasOwn(env, name) ? env[name] : undefined;
+  return value === '' ? undefined : value;
+}
+
+export const homeOf = (env: Variables) => variable(env, 'HOME') ?? homedir();
+
+export function expandHome(path: string, env: Variables): string {
+  return path === '~' || path.startsWith('~/') ? homeOf(env) + path.slice(1) : path;
+}
