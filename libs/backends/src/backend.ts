@@ -1,0 +1,34 @@
+import type { JsonObject, Logger, Progress, Tool, ToolResult } from '@toolgate/core';
+import type { Supervisor } from './process/supervisor.js';
+
+/** The most that one message from a backend, and so one result, may take. */
+export const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
+
+export interface CallOptions {
+  /** The only limit on a call's time. Aborting tells the backend, and rejects. */
+  signal: AbortSignal;
+  onProgress: (progress: Progress) => void;
+}
+
+/** One instance of a backend. Whatever goes wrong with it is a `backend_failed`, with no secret in it. */
+export interface Backend {
+  /** Does nothing if it is up. After failures it rejects at once for a while, with the last of them. */
+  start(): Promise<void>;
+  listTools(): Promise<Tool[]>;
+  /** A tool's own error is a result. */
+  call(tool: string, args: JsonObject, options: CallOptions): Promise<ToolResult>;
+  /** Resolves when none of its processes is left. */
+  stop(): Promise<void>;
+}
+
+export interface BackendOptions<L> {
+  name: string;
+  launch: L;
+  startupTimeoutS: number;
+  supervisor: Supervisor;
+  /** Whether its processes must die when the worker's lease runs out. */
+  leased: boolean;
+  log: Logger;
+  /** Called when it starts and whenever its tools change. */
+  onTools: (tools: Tool[]) => void;
+}

@@ -1,0 +1,231 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { jest } from '@jest/globals';
+import { createBackend, Supervisor } from './index.js';
+
+const UNRULY = resolve('apps/e2e/fixtures/unruly-server.js');
+const dir = mkdtempSync(join(tmpdir(), 'toolgate-backends-'));
+const log = { debug() {}, info() {}, warn() {}, error() {} };
+const isAlive = (pid) =>
+  /^[^Z]/.test(spawnSync('ps', ['-o', 'stat=', '-p', String(pid)], { encoding: 'utf8' }).stdout.trim());
+let supervisor, backends, servers;
+
+beforeEach(() => ([supervisor, backends, servers] = [new Supervisor(log), [], []]));
+afterEach(async () => {
+  jest.useRealTimers();
+  await Promise.all(backends.map((backend) => backend.stop()));
+  await supervisor.close();
+  for (const server of servers) server.kill();
+});
+afterAll(() => rmSync(dir, { recursive: true }));
+
+function make(launch, more = {}) {
+  const defaults = {
+    kind: 'stdio',
+    command: process.execPath,
+    env: { PATH: process.env.PATH },
+    secrets: [],
+    headers: {},
+  };
+  const options = { name: 'b', startupTimeoutS: 60, supervisor, leased: true, log, onTools() {}, ...more };
+  return backends[backends.push(createBackend({ ...options, launch: { ...defaults, ...launch } })) - 1];
+}
+
+async function started(launch, more) {
+  const backend = make(launch, more);
+  await backend.start();
+  return backend;
+}
+
+const call = (backend, tool, args = {}, options = {}) =>
+  backend.call(tool, args, { signal: new AbortController().signal, onProgress() {}, ...options });
+const textOf = async (...args) => (await call(...args)).content[0].text;
+
+/** A call, once it has reported progress and so is known to be running. */
+function underWay(backend, tool, args) {
+  return new Promise((running) => {
+    const result = call(backend, tool, args, { onProgress: () => running({ result }) });
+  });
+}
+
+describe('a stdio server', () => {
+  test('may split a character between two writes', async () => {
+    expect(await textOf(await started({ args: [UNRULY] }), 'split_utf8')).toBe('a😀b');
+  });
+
+  test("may work for 70 s, past the SDK's default timeout", async () => {
+    const backend = await started({ args: [UNRULY] });
+    jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate', 'queueMicrotask'] });
+    const { result } = await underWay(backend, 'hold', { gate: join(dir, 'gate') });
+    jest.advanceTimersByTime(70_000);
+    writeFileSync(join(dir, 'gate'), '');
+    expect((await result).content[0].text).toBe('released');
+  });
+
+  test('started through sh, ignoring SIGTERM, leaves no descendant after a stop', async () => {
+    const journal = join(dir, 'journal');
+    const backend = await started({
+      command: 'sh',
+      args: [
+        '-c',
+        '"$@"; true',
+        'sh',
+        process.execPath,
+        UNRULY,
+        '--ignore-sigterm',
+        '--child',
+        `--journal=${journal}`,
+      ],
+    });
+    const { pid, childPid } = JSON.parse(readFileSync(journal, 'utf8'));
+    expect([pid, childPid].map(isAlive)).toEqual([true, true]);
+    await backend.stop();
+    expect([pid, childPid].map(isAlive)).toEqual([false, false]);
+  });
+
+  test('that exits fails its call even though a child holds the pipes, with a bounded stderr tail', async () => {
+    const failure = await call(await started({ args: [UNRULY, '--child'] }), 'crash').catch((error) => error);
+    expect(failure.message).toMatch(/exited with code 3.*out of luck$/s);
+    const flooding = await make({
+      command: 'sh',
+      args: ['-c', 'yes | head -c 5000000 >&2; echo the end >&2'],
+    })
+      .start()
+      .catch((error) => error);
+    expect([flooding.message.length < 2200, flooding.message.endsWith('the end')]).toEqual([true, true]);
+  });
+
+  test('that fails to start is not started again at once', async () => {
+    const backend = make({ args: [UNRULY, `--fail-first-start=${join(dir, 'marker')}`] });
+    await expect(backend.start()).rejects.toThrow(/exited with code 4.*not ready yet/s);
+    await expect(backend.start()).rejects.toThrow(/not ready yet\nA call in 1 s/);
+  });
+
+  test('announces changed tools, and pages give the same list', async () => {
+    let changed;
+    const announced = new Promise((resolve) => (changed = resolve));
+    const backend = await started(
+      { args: [UNRULY] },
+      { onTools: (tools) => tools.some(({ name }) => name === 'new') && changed() },
+    );
+    const paged = await started({ args: [UNRULY, '--page-size=3', '--repeat-cursor'] });
+    expect(await paged.listTools()).toEqual(await backend.listTools());
+    await call(backend, 'add_tool', { name: 'new' });
+    await announced;
+  });
+
+  test('whose message is too large fails that call, and starts again', async () => {
+    const backend = await started({ args: [UNRULY] });
+    await expect(call(backend, 'long_text', { length: 34_000_000 })).rejects.toThrow(/over 32 MiB/);
+    await backend.start();
+    expect(await textOf(backend, 'long_text', { length: 3 })).toBe('abc');
+  });
+
+  test('can be stopped while it hangs in its start', async () => {
+    const backend = make({ args: [UNRULY, '--hang-on-start'] });
+    const failure = backend.start().catch((error) => error.message);
+    await new Promise(setImmediate);
+    await backend.stop();
+    expect(await failure).toContain('was stopped');
+  });
+
+  test('dies when its lease runs out, unless it needs none', async () => {
+    const [leased, free] = [
+      await started({ args: [UNRULY] }),
+      await started({ args: [UNRULY] }, { leased: false }),
+    ];
+    const { result } = await underWay(leased, 'hold', { gate: join(dir, 'never') });
+    supervisor.renewLease(0);
+    await expect(result).rejects.toThrow(/SIGKILL/);
+    expect(await textOf(free, 'count')).toBe('1');
+  });
+
+  test('has its tool called as a task where it demands that', async () => {
+    const backend = await started({
+      args: [resolve('node_modules/@modelcontextprotocol/server-everything/dist/index.js')],
+    });
+    expect(await textOf(backend, 'simulate-research-query', { topic: 'gates' })).toContain('gates');
+  });
+});
+
+describe('a remote server', () => {
+  async function serve(...flags) {
+    const server = spawn(process.execPath, [resolve('apps/e2e/fixtures/http-server.js'), ...flags]);
+    servers.push(server);
+    const port = String((await once(server.stdout, 'data'))[0]).trim();
+    return {
+      port,
+      at: (path, more) => ({
+        kind: 'http',
+        transport: 'auto',
+        url: `http://127.0.0.1:${port}${path}`,
+        ...more,
+      }),
+      kill: () => (server.kill('SIGKILL'), once(server, 'exit')),
+    };
+  }
+
+  test.each(['/mcp', '/sse'])('at %s gets its headers, and a refusal does not repeat them', async (path) => {
+    const server = await serve('--authorization', 'Bearer right');
+    const backend = await started(server.at(path, { headers: { Authorization: 'Bearer right' } }));
+    expect(await textOf(backend, 'echo', { message: 'hi' })).toBe('Echo: hi');
+    const { message } = await make(
+      server.at(path, { headers: { Authorization: 'Bearer hunter22' }, secrets: ['hunter22'] }),
+    )
+      .start()
+      .catch((error) => error);
+    expect([message.includes('401'), message.includes('hunter22')]).toEqual([true, false]);
+  });
+
+  test.each(['/mcp', '/sse'])(
+    'at %s that dies in mid-call fails the call, and is used again once it is back',
+    async (path) => {
+      const server = await serve();
+      const backend = await started(server.at(path));
+      const { result } = await underWay(backend, 'trigger-long-running-operation', {
+        duration: 600,
+        steps: 6000,
+      });
+      const failure = result.catch((error) => error.code);
+      await server.kill();
+      expect(await failure).toBe('backend_failed');
+
+      await serve('--port', server.port);
+      await backend.start();
+      expect(await textOf(backend, 'echo', { message: 'again' })).toBe('Echo: again');
+    },
+  );
+});
+
+describe('a command', () => {
+  const sh = (script) => ({ kind: 'command', command: 'sh', args: ['-c', script] });
+
+  test.each([
+    ['echo out', 'out', undefined, undefined],
+    ['echo out; echo err >&2', 'out', { exit_code: 0, stderr: 'err' }, undefined],
+    ['echo out; echo err >&2; exit 1', 'out\n\n[stderr]\nerr', { exit_code: 1 }, true],
+    ['cat; exit 5', 'The program exited with code 5.', { exit_code: 5 }, true],
+  ])("`%s` answers in FreeMyGPT's shape", async (script, text, structuredContent, isError) => {
+    expect(await call(make(sh(script)), 'chat', { message: 'm' })).toEqual({
+      content: [{ type: 'text', text }],
+      structuredContent,
+      isError,
+    });
+  });
+
+  test('leaves nothing running in the background', async () => {
+    expect(isAlive(await textOf(make(sh('sleep 600 & echo $!')), 'chat', { message: 'm' }))).toBe(false);
+  });
+
+  test('is not given a message that no argument can hold', async () => {
+    expect(await textOf(make(sh('true')), 'chat', { message: 'a\0' })).toContain('NUL');
+    expect(await textOf(make(sh('true')), 'chat', { message: 'a'.repeat(3_000_000) })).toContain('too long');
+  });
+
+  test('that prints without end is stopped', async () => {
+    await expect(call(make(sh('yes')), 'chat', { message: 'm' })).rejects.toThrow(/over 32 MiB/);
+  });
+});

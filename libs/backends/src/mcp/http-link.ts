@@ -1,0 +1,100 @@
+/* eslint-disable @typescript-eslint/no-deprecated -- many servers still speak only SSE */
+import { SSEClientTransport, SseError } from '@modelcontextprotocol/sdk/client/sse.js';
+import {
+  StreamableHTTPClientTransport,
+  StreamableHTTPError,
+} from '@modelcontextprotocol/sdk/client/streamableHttp.js';
+import type { FetchLike } from '@modelcontextprotocol/sdk/shared/transport.js';
+import { ErrorCode, isJSONRPCRequest } from '@modelcontextprotocol/sdk/types.js';
+import { endsWithin, type HttpLaunch } from '@toolgate/core';
+import type { Link } from './link.js';
+
+/** Marks the error that stands in for an answer whose stream ended without it. */
+export const STREAM_LOST = Symbol('stream lost');
+const GOODBYE_MS = 1000;
+
+/** The links to try, in order. */
+export function httpLinks(launch: HttpLaunch): Link[] {
+  const kinds = launch.transport === 'auto' ? (['http', 'sse'] as const) : [launch.transport];
+  return kinds.map((kind) => new HttpLink(launch, kind));
+}
+
+/** Whether the server turned the request away at the door, so that it certainly did not run. */
+export function wasTurnedAway(error: unknown): boolean {
+  return error instanceof StreamableHTTPError && [400, 404, 405].includes(error.code ?? 0);
+}
+
+class HttpLink implements Link {
+  onBroken?: (what: string) => void;
+  onDoubt?: () => void;
+  readonly transport: StreamableHTTPClientTransport | SSEClientTransport;
+
+  constructor(launch: HttpLaunch, kind: 'http' | 'sse') {
+    const url = new URL(launch.url);
+    const headers = new Headers(launch.headers);
+    if (url.username || url.password) {
+      headers.set(
+        'Authorization',
+        `Basic ${Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString('base64')}`,
+      );
+      url.username = url.password = '';
+    }
+    const options = { requestInit: { headers }, fetch: this.fetch };
+    this.transport =
+      kind === 'http'
+        ? new StreamableHTTPClientTransport(url, options)
+        : new SSEClientTransport(url, options);
+    this.transport.onerror = (error) => {
+      // An SSE session lives and dies with its stream.
+      if (error instanceof SseError) this.onBroken?.(`closed the connection (${error.message})`);
+      else if (/stream disconnected|reconnect/i.test(error.message)) this.onDoubt?.();
+    };
+  }
+
+  explain(what: string): string {
+    return `${what}. Try again; if it goes on, the gateway's admin must check the server, and its url and headers.`;
+  }
+
+  async close(): Promise<void> {
+    if (this.transport instanceof StreamableHTTPClientTransport)
+      await endsWithin(GOODBYE_MS, this.transport.terminateSession());
+    await this.transport.close();
+  }
+
+  private readonly fetch: FetchLike = async (url, init) => {
+    const response = await (await patientFetch())(url, init);
+    const isStream = response.headers.get('content-type')?.includes('text/event-stream');
+    const request: unknown = isStream && typeof init?.body === 'string' ? JSON.parse(init.body) : undefined;
+    if (!response.body || !isJSONRPCRequest(request)) return response;
+
+    // The SDK resumes a stream whose events have ids. For any other that ends early, it would wait for ever.
+    let resumable = false;
+    const watched = new TransformStream<Uint8Array, Uint8Array>({
+      transform(chunk, controller) {
+        resumable ||= /^id:/m.test(Buffer.from(chunk).toString('latin1'));
+        controller.enqueue(chunk);
+      },
+    });
+    const error = {
+      code: ErrorCode.ConnectionClosed,
+      message: 'the connection ended before the answer came',
+      data: STREAM_LOST,
+    };
+    // By the next turn of the event loop the SDK has read a real answer, and then ignores this one.
+    const ended = () =>
+      resumable || setImmediate(() => this.transport.onmessage?.({ jsonrpc: '2.0', id: request.id, error }));
+    response.body.pipeTo(watched.writable).then(ended, ended);
+    return new Response(watched.readable, response);
+  };
+}
+
+let loading: Promise<FetchLike> | undefined;
+
+/** Node's own fetch gives up after 300 s of silence, and a tool may work for longer. */
+function patientFetch(): Promise<FetchLike> {
+  return (loading ??= import('undici').then(({ Agent, fetch }) => {
+    const dispatcher = new Agent({ headersTimeout: 0, bodyTimeout: 0 });
+    return (url, init) =>
+      fetch(url, { ...(init as object), dispatcher }) as Promise<unknown> as Promise<Response>;
+  }));
+}

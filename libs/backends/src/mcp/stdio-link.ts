@@ -1,0 +1,39 @@
+import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
+import type { JSONRPCMessage } from '@modelcontextprotocol/sdk/types.js';
+import type { Child } from '../process/child.js';
+import { readJsonLines } from '../process/json-lines.js';
+import type { Link } from './link.js';
+
+/** Takes the place of the SDK's stdio transport, which can neither start nor stop a process group. */
+export class StdioLink implements Link {
+  onBroken?: (what: string) => void;
+  private child?: Child;
+
+  readonly transport: Transport = {
+    start: () => {
+      this.start();
+      return Promise.resolve();
+    },
+    send: (message) => Promise.resolve(void this.child?.stdin.write(`${JSON.stringify(message)}\n`)),
+    close: () => this.close(),
+  };
+
+  constructor(private readonly spawn: () => Child) {}
+
+  explain(what: string): string {
+    return this.child?.explain(what) ?? `${what}.`;
+  }
+
+  async close(): Promise<void> {
+    await this.child?.stop();
+    this.transport.onclose?.();
+  }
+
+  private start(): void {
+    const child = (this.child = this.spawn());
+    const broken = (what: string) => this.onBroken?.(what);
+    // The SDK checks each message's shape, and drops what is not JSON-RPC.
+    readJsonLines(child.stdout, (message) => this.transport.onmessage?.(message as JSONRPCMessage), broken);
+    void child.ended.then(({ how }) => broken(how));
+  }
+}

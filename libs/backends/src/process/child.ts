@@ -1,0 +1,114 @@
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { stripVTControlCharacters } from 'node:util';
+import { endsWithin, pause, type ProcessLaunch } from '@toolgate/core';
+import { blankOut } from '../failure.js';
+
+export type Program = Omit<ProcessLaunch, 'kind'>;
+
+export interface Exit {
+  /** Null if it was killed, or never started. */
+  code: number | null;
+  /** Such as "exited with code 3". */
+  how: string;
+}
+
+/** Between SIGTERM and SIGKILL. */
+const GRACE_MS = 1500;
+/** For the last output to be read, should a process that left the group still hold the pipes. */
+const PIPES_MS = 500;
+/** More stderr is kept than shown, so that a secret is still whole when it is blanked out. */
+const KEPT = 16_000;
+const SHOWN = 2000;
+
+/** A program that runs without a shell, in a process group of its own, and ends together with that group. */
+export class Child {
+  /** Resolves once the whole group has been killed and the output has been read. */
+  readonly ended: Promise<Exit>;
+  private readonly process: ChildProcessWithoutNullStreams;
+  private stderr = '';
+  private hasExited = false;
+
+  constructor(private readonly program: Program) {
+    const { command, args, env, cwd } = program;
+    this.process = spawn(command, args, { env, cwd, detached: true });
+    this.process.stdin.on('error', () => undefined);
+    this.process.stderr
+      .setEncoding('utf8')
+      .on('data', (text: string) => (this.stderr = (this.stderr + text).slice(-KEPT)));
+    this.ended = this.watch();
+  }
+
+  get pid(): number | undefined {
+    return this.process.pid;
+  }
+
+  get stdin() {
+    return this.process.stdin;
+  }
+
+  get stdout() {
+    return this.process.stdout;
+  }
+
+  get stderrTail(): string {
+    const text = stripVTControlCharacters(blankOut(this.stderr, this.program.secrets));
+    return text.slice(-SHOWN).trim();
+  }
+
+  /** Adds the end of its stderr to a sentence about it. */
+  explain(what: string): string {
+    return this.stderrTail === '' ? `${what}.` : `${what}. Its last output on stderr:\n${this.stderrTail}`;
+  }
+
+  async stop(): Promise<void> {
+    this.process.stdin.end();
+    if (!this.hasExited) this.signal('SIGTERM');
+    if (!(await endsWithin(GRACE_MS, this.ended)) && !this.hasExited) this.signal('SIGKILL');
+    await this.ended;
+  }
+
+  private async watch(): Promise<Exit> {
+    const closed = new Promise((resolve) => this.process.once('close', resolve));
+    const exit = await new Promise<Exit>((resolve) => {
+      this.process.on('error', (error) => resolve({ code: null, how: whyNotStarted(error, this.program) }));
+      this.process.on('exit', (code, signal) =>
+        resolve({
+          code,
+          how: code === null ? `was killed by ${String(signal)}` : `exited with code ${code}`,
+        }),
+      );
+    });
+    this.hasExited = true;
+    // Zombies count as members, and a container may have nobody to reap them, so the wait is short.
+    for (let tries = 0; tries < 10 && this.signal('SIGKILL'); tries++) await pause(10);
+    await endsWithin(PIPES_MS, closed);
+    this.process.stdout.destroy();
+    this.process.stderr.destroy();
+    return exit;
+  }
+
+  /** False if the group is empty. */
+  private signal(name: NodeJS.Signals): boolean {
+    try {
+      return this.pid !== undefined && process.kill(-this.pid, name);
+    } catch {
+      return false;
+    }
+  }
+}
+
+export function whyNotStarted(
+  { code, message }: Pick<NodeJS.ErrnoException, 'code' | 'message'>,
+  { command, cwd }: Program,
+): string {
+  if (cwd !== undefined && !existsSync(cwd))
+    return `cannot start: its cwd ${cwd} does not exist. The gateway's admin must create or correct it`;
+  if (code === 'EACCES')
+    return `cannot start: ${command} is not executable. The gateway's admin must correct its mode`;
+  if (code !== 'ENOENT') return `cannot start: ${message}`;
+  const mend = /\s/.test(command)
+    ? 'put only the program in command, and the rest in args'
+    : 'install it, or give its full path';
+  return `cannot start: the command ${command} was not found. The gateway's admin must ${mend}`;
+}

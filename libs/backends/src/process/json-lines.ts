@@ -1,0 +1,50 @@
+import type { Readable } from 'node:stream';
+import { isRecord, type JsonObject } from '@toolgate/core';
+import { MAX_MESSAGE_BYTES } from '../backend.js';
+
+const NEWLINE = 0x0a;
+
+/**
+ * Reads one JSON object from each line, and skips lines that hold none, such as a banner. It splits bytes
+ * before it decodes them, so a character that arrives in two writes stays whole.
+ */
+export function readJsonLines(
+  input: Readable,
+  receive: (message: JsonObject) => void,
+  tooLong: (what: string) => void,
+): void {
+  let pieces: Buffer[] = [];
+  let length = 0;
+  const read = (chunk: Buffer) => {
+    for (let start = 0; start < chunk.length;) {
+      const newline = chunk.indexOf(NEWLINE, start);
+      const end = newline < 0 ? chunk.length : newline + 1;
+      pieces.push(chunk.subarray(start, end));
+      length += end - start;
+      start = end;
+      if (length > MAX_MESSAGE_BYTES) {
+        pieces = [];
+        input.off('data', read);
+        tooLong(`sent a message of over ${MAX_MESSAGE_BYTES / 2 ** 20} MiB. Ask it for less at a time`);
+        return;
+      }
+      if (newline < 0) return;
+      const message = parse(Buffer.concat(pieces, length).toString());
+      [pieces, length] = [[], 0];
+      if (message) receive(message);
+    }
+  };
+  input.on('data', read);
+}
+
+function parse(line: string): JsonObject | undefined {
+  // A banner without a line break of its own runs into the first message.
+  const start = line.indexOf('{');
+  if (start < 0) return undefined;
+  try {
+    const value: unknown = JSON.parse(line.slice(start));
+    return isRecord(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}

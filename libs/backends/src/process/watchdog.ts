@@ -1,0 +1,86 @@
+import { type ChildProcessByStdio, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import type { Writable } from 'node:stream';
+import type { Logger } from '@toolgate/core';
+
+/**
+ * The watchdog's whole program. Each line that it reads replaces what it knows. The deadline is on the
+ * monotonic clock that all processes share, so a line that arrives late cannot extend it.
+ */
+const PROGRAM = `
+process.title = 'toolgate-watchdog';
+let known = { groups: [], leased: [], deadline: null }, timer;
+const kill = (groups) => groups.forEach((group) => { try { process.kill(-group, 'SIGKILL'); } catch {} });
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
+require('node:readline').createInterface({ input: process.stdin })
+  .on('line', (line) => {
+    try { known = JSON.parse(line); } catch {}
+    clearTimeout(timer);
+    if (known.deadline === null) return;
+    timer = setTimeout(() => kill(known.leased), Math.max(0, known.deadline - Number(process.hrtime.bigint() / 1000000n)));
+  })
+  .on('close', () => { kill(known.groups); process.exit(); });
+`;
+
+const RESTART_MS = 200;
+
+/**
+ * A second process that kills the worker's process groups when the worker cannot: all of them if it is
+ * killed outright, which closes the pipe, and the leased ones if it freezes past its lease.
+ */
+export class Watchdog {
+  private readonly groups = new Map<number, { leased: boolean }>();
+  private deadline: number | null = null;
+  private child?: ChildProcessByStdio<Writable, null, null>;
+
+  constructor(private readonly log: Logger) {}
+
+  add(group: number, leased: boolean): void {
+    this.groups.set(group, { leased });
+    this.report();
+  }
+
+  remove(group: number): void {
+    this.groups.delete(group);
+    this.report();
+  }
+
+  renewLease(forMs: number): void {
+    this.deadline = Number(process.hrtime.bigint() / 1_000_000n) + forMs;
+    this.report();
+  }
+
+  async close(): Promise<void> {
+    const { child } = this;
+    this.child = undefined;
+    child?.stdin.end();
+    if (child) await once(child, 'close');
+  }
+
+  private report(): void {
+    if (!this.child && this.groups.size === 0) return;
+    const groups = [...this.groups.keys()];
+    const leased = groups.filter((group) => this.groups.get(group)?.leased);
+    (this.child ??= this.start()).stdin.write(
+      `${JSON.stringify({ groups, leased, deadline: this.deadline })}\n`,
+    );
+  }
+
+  private start(): ChildProcessByStdio<Writable, null, null> {
+    // In a session of its own, so that what kills the worker's group misses it.
+    const child = spawn(process.execPath, ['-e', PROGRAM], {
+      detached: true,
+      cwd: '/',
+      env: {},
+      stdio: ['pipe', 'ignore', 'ignore'],
+    });
+    const replace = () => {
+      if (this.child !== child) return;
+      this.child = undefined;
+      this.log.warn({}, 'the watchdog died; starting another');
+      setTimeout(() => this.report(), RESTART_MS);
+    };
+    child.stdin.on('error', () => undefined);
+    return child.on('error', replace).on('exit', replace);
+  }
+}
