@@ -1,0 +1,99 @@
+import { createHmac } from 'node:crypto';
+import { type Caller, sha256, ToolgateError } from '@toolgate/core';
+import { type Database, type Sql, sql } from '@toolgate/store';
+import { LRUCache } from 'lru-cache';
+import { tokenShape } from './token-format.js';
+import { ADMIN } from './users.js';
+
+/** How long a revoked token or a changed permission can go unnoticed. Longer would save only a query. */
+const CACHE_MS = 500;
+/** `last used` is this coarse, so that a busy token is not a write for each request. */
+const LAST_USE_STEP = '1 minute';
+
+const USER = sql`json_build_object('id', u.id, 'name', u.name, 'admin', u.admin, 'allow', u.allow)`;
+const ASK_ADMIN = "Ask the gateway's admin for a new one.";
+
+/** A caller, or why there is none. */
+type Verdict = Caller | string;
+
+/** Turns a token, or the id of one, into the caller as they are now. */
+export class Authenticator {
+  private readonly recent = new LRUCache<string, Promise<Verdict>>({ max: 10_000, ttl: CACHE_MS });
+
+  constructor(
+    private readonly db: Database,
+    private readonly secretKey: string,
+    private readonly bootstrapToken: () => string | undefined,
+  ) {}
+
+  async byToken(token: string): Promise<Caller> {
+    const bootstrapId = this.bootstrapId();
+    // Compares keyed hashes, so the time it takes says nothing about the token.
+    if (bootstrapId !== undefined && this.idOfBootstrap(token) === bootstrapId) return this.byId(bootstrapId);
+    const shape = tokenShape(token);
+    if (shape === 'damaged') {
+      throw unauthorized(
+        'This token is cut short or has a wrong character. Copy it again, exactly as given.',
+      );
+    }
+    if (shape === 'foreign') throw unauthorized(`This token is not valid. ${ASK_ADMIN}`);
+    const hash = sha256(token);
+    return this.cached(hash, () => this.storedToken(sql`t.hash = ${hash}`));
+  }
+
+  byId(tokenId: string): Promise<Caller> {
+    return tokenId === this.bootstrapId()
+      ? this.cached(tokenId, () => this.bootstrapCaller(tokenId))
+      : this.cached(tokenId, () => this.storedToken(sql`t.id = ${tokenId}`));
+  }
+
+  private async cached(key: string, load: () => Promise<Verdict>): Promise<Caller> {
+    let pending = this.recent.get(key);
+    if (!pending) this.recent.set(key, (pending = load()));
+    const verdict = await pending;
+    if (typeof verdict === 'string') throw unauthorized(verdict);
+    return verdict;
+  }
+
+  private async storedToken(which: Sql): Promise<Verdict> {
+    const [row] = await this.db.query<Caller & { fault: string | null }>(sql`
+      WITH found AS (
+        SELECT t.id, ${USER} AS "user",
+          json_build_object('id', t.id, 'allow', t.allow, 'readOnly', t.read_only) AS token,
+          CASE WHEN t.revoked_at IS NOT NULL THEN 'was revoked'
+               WHEN t.expires_at <= now() THEN 'has expired'
+               WHEN u.disabled_at IS NOT NULL THEN 'belongs to a disabled user' END AS fault
+        FROM tokens t JOIN users u ON u.id = t.user_id WHERE ${which}
+      ), used AS (
+        UPDATE tokens SET last_used_at = now() FROM found
+        WHERE tokens.id = found.id AND fault IS NULL
+          AND (last_used_at IS NULL OR last_used_at < now() - ${LAST_USE_STEP}::interval)
+      )
+      SELECT "user", token, fault FROM found`);
+    if (!row) return `This token is not valid. ${ASK_ADMIN}`;
+    return row.fault === null
+      ? { user: row.user, token: row.token }
+      : `This token ${row.fault}. ${ASK_ADMIN}`;
+  }
+
+  private async bootstrapCaller(id: string): Promise<Verdict> {
+    const [row] = await this.db.query<Pick<Caller, 'user'>>(sql`
+      SELECT ${USER} AS "user" FROM users u WHERE u.name = ${ADMIN} AND u.disabled_at IS NULL`);
+    if (!row) return `This token belongs to a disabled user. ${ASK_ADMIN}`;
+    return { user: row.user, token: { id, allow: [], readOnly: false } };
+  }
+
+  private bootstrapId(): string | undefined {
+    const token = this.bootstrapToken();
+    return token === undefined ? undefined : this.idOfBootstrap(token);
+  }
+
+  /** The bootstrap token has no row. Its id follows from its value, so changing it ends all that it was given. */
+  private idOfBootstrap(token: string): string {
+    return `boot_${createHmac('sha256', this.secretKey).update(`bootstrap:${token}`).digest('hex').slice(0, 32)}`;
+  }
+}
+
+function unauthorized(message: string): ToolgateError {
+  return new ToolgateError('unauthorized', message);
+}

@@ -1,0 +1,97 @@
+import { checkPattern, newId, printable, quote, sha256, ToolgateError } from '@toolgate/core';
+import type { Database } from '@toolgate/store';
+import { type Actor, writeAudit } from './audit.js';
+import { generateToken, tokenShape } from './token-format.js';
+import { findUser } from './users.js';
+
+const DEFAULT_LIFE_S = 90 * 86_400;
+
+export interface Token {
+  id: string;
+  user: { name: string };
+  label: string;
+  allow: string[];
+  readOnly: boolean;
+  createdAt: Date;
+  expiresAt: Date | null;
+  revokedAt: Date | null;
+  lastUsedAt: Date | null;
+}
+
+export interface TokenOptions {
+  label?: string;
+  allow?: string[];
+  readOnly?: boolean;
+  /** Infinity for a token that never expires. */
+  lifeS?: number;
+}
+
+const shown = { omit: { hash: true }, include: { user: { select: { name: true } } } } as const;
+
+export class Tokens {
+  constructor(private readonly db: Database) {}
+
+  /** The only time that the token's value can be read. */
+  async create(actor: Actor, userName: string, options: TokenOptions): Promise<Token & { value: string }> {
+    const { label = '', allow = [], readOnly = false, lifeS = DEFAULT_LIFE_S } = options;
+    allow.forEach(checkPattern);
+    const value = generateToken();
+    const expiresAt = lifeS === Infinity ? null : new Date(Date.now() + lifeS * 1000);
+    return this.db.transaction(async (orm) => {
+      const user = await findUser(orm, userName);
+      const id = newId('tok');
+      const token = await orm.token.create({
+        ...shown,
+        data: {
+          id,
+          userId: user.id,
+          hash: sha256(value),
+          label: printable(label),
+          allow,
+          readOnly,
+          expiresAt,
+        },
+      });
+      const detail = { user: userName, token_id: id, allow, read_only: readOnly, expires_at: expiresAt };
+      await writeAudit(orm, actor, { action: 'token.create', outcome: 'done', detail });
+      return { ...token, value };
+    });
+  }
+
+  list(userName?: string): Promise<Token[]> {
+    return this.db.orm(async (orm) => {
+      const userId = userName === undefined ? undefined : (await findUser(orm, userName)).id;
+      return orm.token.findMany({ ...shown, where: { userId }, orderBy: { createdAt: 'asc' } });
+    });
+  }
+
+  /** Takes the token's id, or its value, which is what one has when a token has leaked. */
+  revoke(actor: Actor, idOrValue: string): Promise<Token> {
+    const isValue = tokenShape(idOrValue) !== 'foreign';
+    return this.db.transaction(async (orm) => {
+      const where = isValue ? { hash: sha256(idOrValue) } : { id: idOrValue };
+      const token = await orm.token.findUnique({ ...shown, where });
+      if (!token) {
+        const which = isValue ? 'with that value' : quote(idOrValue);
+        throw new ToolgateError(
+          'not_found',
+          `There is no token ${which}. To see the ids: toolgate token list`,
+        );
+      }
+      if (token.revokedAt) return token;
+      const detail = { user: token.user.name, token_id: token.id };
+      await writeAudit(orm, actor, { action: 'token.revoke', outcome: 'done', detail });
+      return orm.token.update({ ...shown, where, data: { revokedAt: new Date() } });
+    });
+  }
+
+  async anyUsable(): Promise<boolean> {
+    const token = await this.db.orm((orm) =>
+      orm.token.findFirst({
+        select: { id: true },
+        where: { revokedAt: null, OR: [{ expiresAt: null }, { expiresAt: { gt: new Date() } }] },
+      }),
+    );
+    return token !== null;
+  }
+}

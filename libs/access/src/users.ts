@@ -1,0 +1,110 @@
+import { checkPattern, type JsonObject, nearestNames, newId, quote, ToolgateError } from '@toolgate/core';
+import { type Database, type Orm, sql } from '@toolgate/store';
+import { type Actor, writeAudit } from './audit.js';
+
+/** The user that always exists, and as whom the bootstrap token acts. */
+export const ADMIN = 'admin';
+
+/** Names become folder names, so they differ by more than case and cannot climb. */
+const NAME = /^[a-z0-9][a-z0-9._@-]{0,63}$/;
+
+export interface User {
+  id: string;
+  name: string;
+  admin: boolean;
+  allow: string[];
+  createdAt: Date;
+  disabledAt: Date | null;
+}
+
+export class Users {
+  constructor(private readonly db: Database) {}
+
+  async ensureAdmin(): Promise<void> {
+    await this.db.query(sql`
+      INSERT INTO users (id, name, admin, allow) VALUES (${newId('usr')}, ${ADMIN}, true, '{}')
+      ON CONFLICT (name) DO NOTHING`);
+  }
+
+  async add(actor: Actor, name: string, options: { admin: boolean; allow: string[] }): Promise<User> {
+    if (!NAME.test(name)) {
+      throw new ToolgateError(
+        'bad_request',
+        `${quote(name)} cannot be a user name. Use up to 64 lower-case letters, digits and . _ - @, starting with a letter or digit.`,
+      );
+    }
+    options.allow.forEach(checkPattern);
+    const data = { id: newId('usr'), name, admin: options.admin, allow: [...new Set(options.allow)] };
+    return this.db.transaction(async (orm) => {
+      const [user] = await orm.user.createManyAndReturn({ data, skipDuplicates: true });
+      if (!user)
+        throw new ToolgateError('conflict', `There is already a user named ${name}. Choose another name.`);
+      const detail = { user: name, admin: user.admin, allow: user.allow };
+      await writeAudit(orm, actor, { action: 'user.add', outcome: 'done', detail });
+      return user;
+    });
+  }
+
+  list(): Promise<User[]> {
+    return this.db.orm((orm) => orm.user.findMany({ orderBy: { name: 'asc' } }));
+  }
+
+  get(name: string): Promise<User> {
+    return this.db.orm((orm) => findUser(orm, name));
+  }
+
+  allow(actor: Actor, name: string, patterns: string[]): Promise<User> {
+    patterns.forEach(checkPattern);
+    return this.change(actor, name, 'user.allow', { patterns }, (user) => ({
+      allow: [...new Set([...user.allow, ...patterns])],
+    }));
+  }
+
+  disallow(actor: Actor, name: string, patterns: string[]): Promise<User> {
+    return this.change(actor, name, 'user.disallow', { patterns }, (user) => {
+      const missing = patterns.find((pattern) => !user.allow.includes(pattern));
+      if (missing !== undefined) {
+        throw new ToolgateError(
+          'not_found',
+          `${name} has no pattern ${quote(missing)}. Only a whole pattern can be taken away; theirs are: ${user.allow.join(', ') || 'none'}.`,
+        );
+      }
+      return { allow: user.allow.filter((pattern) => !patterns.includes(pattern)) };
+    });
+  }
+
+  disable(actor: Actor, name: string): Promise<User> {
+    return this.change(actor, name, 'user.disable', {}, (user) => ({
+      disabledAt: user.disabledAt ?? new Date(),
+    }));
+  }
+
+  enable(actor: Actor, name: string): Promise<User> {
+    return this.change(actor, name, 'user.enable', {}, () => ({ disabledAt: null }));
+  }
+
+  private change(
+    actor: Actor,
+    name: string,
+    action: string,
+    detail: JsonObject,
+    edit: (user: User) => Partial<User>,
+  ): Promise<User> {
+    return this.db.transaction(async (orm) => {
+      await orm.$executeRaw`SELECT FROM users WHERE name = ${name} FOR NO KEY UPDATE`;
+      const user = await orm.user.update({ where: { name }, data: edit(await findUser(orm, name)) });
+      await writeAudit(orm, actor, { action, outcome: 'done', detail: { user: name, ...detail } });
+      return user;
+    });
+  }
+}
+
+export async function findUser(orm: Orm, name: string): Promise<User> {
+  const user = await orm.user.findUnique({ where: { name } });
+  if (user) return user;
+  const names = (await orm.user.findMany({ select: { name: true } })).map((other) => other.name);
+  throw new ToolgateError(
+    'not_found',
+    `There is no user ${quote(name)}. Nearest: ${nearestNames(name, names).join(', ')}. To add one: toolgate user add NAME`,
+  );
+}
