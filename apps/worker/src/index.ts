@@ -1,0 +1,2 @@
+export { probeBackend } from './probe.js';
+export { startWorker } from './worker.module.js';

@@ -1,0 +1,163 @@
+import { type Backend, createBackend, type Supervisor } from '@toolgate/backends';
+import type { BackendConfig } from '@toolgate/config';
+import { type Tool, unlessAborted } from '@toolgate/core';
+import { type InstanceKey, type Placement, STATELESS } from '@toolgate/queue';
+import { type Context, publishTools } from '@toolgate/runs';
+import type { HeldRun } from './held-run.js';
+import { launchFor } from './launch.js';
+import type { Occupant, ProcessCap } from './process-cap.js';
+import { Turns } from './turns.js';
+
+export interface InstanceParts {
+  context: Context;
+  dataDir: string;
+  supervisor: Supervisor;
+  placement: Placement;
+  cap: ProcessCap;
+  workerId: string;
+  userName: string;
+  /** Settles when the instance before this one has stopped its process and given up its lease. */
+  predecessor: Promise<void> | undefined;
+  onClose(stopped: Promise<void>): void;
+}
+
+export type Started = { backend: Backend } | { failure: unknown };
+
+/**
+ * One instance of a backend, for as long as this worker holds it. It takes the lease before it starts a
+ * process and stops the process before it gives the lease up, so there are never two.
+ */
+export class Instance implements Occupant {
+  idleSince: number | undefined;
+  private readonly turns = new Turns(() => this.settings.concurrency);
+  private readonly waiting = new Set<HeldRun>();
+  private readonly active = new Set<HeldRun>();
+  private backend?: Backend;
+  private leased?: Promise<void>;
+  private admitted?: Promise<void>;
+  private published = Promise.resolve();
+  private idleTimer?: NodeJS.Timeout;
+  private stopped?: Promise<void>;
+  private onDrained?: () => void;
+
+  constructor(
+    readonly key: InstanceKey,
+    /** Replaced on a reload that leaves the process as it is. */
+    public settings: BackendConfig,
+    private readonly parts: InstanceParts,
+  ) {}
+
+  get isClosing(): boolean {
+    return this.stopped !== undefined;
+  }
+
+  get workerId(): string {
+    return this.parts.workerId;
+  }
+
+  /** Waits for the run's turn and for the process, then does `work`. Rejects if the run is stopped before that. */
+  async use(held: HeldRun, work: (started: Started) => Promise<void>): Promise<void> {
+    this.waiting.add(held);
+    this.idleSince = undefined;
+    clearTimeout(this.idleTimer);
+    let endTurn: (() => void) | undefined;
+    try {
+      await unlessAborted((this.leased ??= this.confirmLease()), held.signal);
+      // Listing tools takes no turn, so that a busy backend can still be listed.
+      if (held.run.tool !== null) endTurn = await this.turns.take(held.run.user.id, held.signal);
+      held.signal.throwIfAborted();
+      const started = await unlessAborted(this.start(), held.signal);
+      held.signal.throwIfAborted();
+      this.waiting.delete(held);
+      this.active.add(held);
+      await work(started);
+    } finally {
+      endTurn?.();
+      this.waiting.delete(held);
+      this.active.delete(held);
+      if (this.waiting.size + this.active.size === 0) this.fallIdle();
+    }
+  }
+
+  /** Closes the instance if its lease is another worker's. */
+  async confirmLease(): Promise<void> {
+    const { context, placement, predecessor, workerId } = this.parts;
+    await predecessor;
+    if (this.key.instance === STATELESS) return;
+    if ((await context.db.persist(() => placement.holder(this.key))) !== workerId) void this.close();
+  }
+
+  publish(tools: Tool[]): Promise<void> {
+    const { db, log } = this.parts.context;
+    const publication = this.published.then(() =>
+      db.persist(() => publishTools(db, this.key, this.settings.fingerprint, tools)),
+    );
+    this.published = publication.catch((error: unknown) =>
+      log.warn({ ...this.key, err: error }, 'tools not published'),
+    );
+    return publication;
+  }
+
+  /** Lets running calls end, then stops the process. Runs that have not started stay queued for the next holder. */
+  close(): Promise<void> {
+    if (!this.stopped) {
+      this.stopped = this.stop();
+      this.parts.onClose(this.stopped);
+    }
+    return this.stopped;
+  }
+
+  /** Closes without waiting for running calls, nor for the database that their outcome goes to. */
+  interrupt(): void {
+    void this.close();
+    for (const held of this.active) held.stop('interrupted');
+    void this.backend?.stop();
+  }
+
+  private async start(): Promise<Started> {
+    try {
+      const backend = (this.backend ??= this.create());
+      this.parts.cap.rebalance();
+      await this.admitted;
+      if (!this.isClosing) await backend.start();
+      return { backend };
+    } catch (failure) {
+      return { failure };
+    }
+  }
+
+  private create(): Backend {
+    const { context, dataDir, supervisor, userName, cap } = this.parts;
+    const { name, scope, startupTimeoutS } = this.settings;
+    const launch = launchFor(this.settings, dataDir, userName);
+    if (launch.kind === 'stdio') this.admitted = cap.enter(this);
+    return createBackend({
+      name,
+      launch,
+      startupTimeoutS,
+      supervisor,
+      leased: scope !== 'stateless',
+      log: context.log.child(scope === 'user' ? { backend: name, user: userName } : { backend: name }),
+      onTools: (tools) => void this.publish(tools).catch(() => undefined),
+    });
+  }
+
+  private fallIdle(): void {
+    this.idleSince = performance.now();
+    this.onDrained?.();
+    const { idleTimeoutS } = this.settings;
+    if (idleTimeoutS > 0 && !this.isClosing)
+      this.idleTimer = setTimeout(() => void this.close(), idleTimeoutS * 1000);
+    this.parts.cap.rebalance();
+  }
+
+  private async stop(): Promise<void> {
+    clearTimeout(this.idleTimer);
+    for (const held of this.waiting) held.stop('interrupted');
+    if (this.waiting.size + this.active.size > 0)
+      await new Promise<void>((resolve) => (this.onDrained = resolve));
+    await this.backend?.stop();
+    this.parts.cap.leave(this);
+    await this.parts.predecessor;
+  }
+}

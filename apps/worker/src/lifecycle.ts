@@ -1,0 +1,86 @@
+import { Injectable } from '@nestjs/common';
+import { Supervisor } from '@toolgate/backends';
+import { endsWithin, repeat } from '@toolgate/core';
+import { Dispatcher } from '@toolgate/runs';
+import { Inbox } from './inbox.js';
+import { Instances } from './instances.js';
+import { Membership } from './membership.js';
+import { WorkerOptions } from './options.js';
+import { Runner } from './runner.js';
+
+/** What a lost cancellation costs. */
+const CHECK_MS = 1000;
+/** For each step of a shutdown that needs Postgres, which may be away. */
+const STEP_MS = 3000;
+
+/** Starts and stops the worker's parts in order. What fails here for an outage, the sweeper makes good. */
+@Injectable()
+export class Lifecycle {
+  private readonly dispatcher: Dispatcher;
+  private stopChecking?: () => void;
+  private stopped?: Promise<void>;
+
+  constructor(
+    private readonly options: WorkerOptions,
+    private readonly membership: Membership,
+    private readonly instances: Instances,
+    private readonly runner: Runner,
+    private readonly inbox: Inbox,
+    private readonly supervisor: Supervisor,
+  ) {
+    this.dispatcher = new Dispatcher(options.context);
+  }
+
+  async start(): Promise<void> {
+    const { config, log } = this.options.context;
+    const note = (error: unknown) => log.debug({ err: error }, 'left to the sweeper');
+    this.membership
+      .on('lapsed', () => this.instances.interrupt('leased'))
+      .on('removed', () => this.instances.interrupt('all'))
+      .on('ready', () => {
+        this.inbox.refresh();
+        this.dispatcher.redirect().catch(note);
+      });
+    await this.membership.join();
+    config.onChange((next) => {
+      this.instances.reconfigure(next);
+      this.inbox.refresh();
+      this.membership
+        .renew()
+        .then(() => this.instances.releaseUnused())
+        .then(() => this.dispatcher.redirect())
+        .catch(note);
+    });
+    this.stopChecking = repeat(
+      () => CHECK_MS,
+      () => this.runner.dropEnded(),
+      note,
+    );
+    log.info({ worker_id: this.membership.id }, 'worker ready');
+  }
+
+  /** Stops taking work, drains until `drainS` is up, aborts what is left, and stops every process group. */
+  stop(drainS: number): Promise<void> {
+    return (this.stopped ??= this.shutDown(drainS));
+  }
+
+  private async shutDown(drainS: number): Promise<void> {
+    const { log } = this.options.context;
+    this.runner.stopTaking();
+    await Promise.all([endsWithin(STEP_MS, this.membership.drain()), this.inbox.close()]);
+    log.info({ worker_id: this.membership.id, drain_s: drainS }, 'worker draining');
+
+    const drained = this.instances.closeAll();
+    if (!(await endsWithin(drainS * 1000, drained))) {
+      this.instances.interrupt('all');
+      await endsWithin(STEP_MS, drained);
+    }
+    await this.supervisor.close();
+
+    this.stopChecking?.();
+    await endsWithin(
+      STEP_MS,
+      this.membership.leave().then(() => this.dispatcher.redirect()),
+    );
+  }
+}

@@ -1,0 +1,11 @@
+import type { Context } from '@toolgate/runs';
+
+/** Also the token under which Nest injects it. */
+export abstract class WorkerOptions {
+  abstract readonly context: Context;
+  abstract readonly dataDir: string;
+  /** Where this worker runs, for the roster. */
+  abstract readonly place: string;
+  /** Whether this worker may start the backend of that name. */
+  abstract readonly serves: (backend: string) => boolean;
+}

@@ -1,0 +1,143 @@
+import { Injectable } from '@nestjs/common';
+import type { Backend } from '@toolgate/backends';
+import { type BackendConfig, isToolEnabled } from '@toolgate/config';
+import { hasCode, messageOf, type Outcome, type ToolResult, unlessAborted } from '@toolgate/core';
+import { STATELESS } from '@toolgate/queue';
+import { type Claim, Claims, instanceOf, type QueuedRun, timedOut } from '@toolgate/runs';
+import { EventWriter } from './event-writer.js';
+import { HeldRun } from './held-run.js';
+import type { Instance, Started } from './instance.js';
+import { Instances } from './instances.js';
+import { Membership } from './membership.js';
+import { WorkerOptions } from './options.js';
+
+const failed = (message: string): Outcome => ({ error: { code: 'backend_failed', message } });
+
+/**
+ * Takes a run from its job to its outcome. A run is claimed only when its backend is up and its turn has
+ * come. Until then it stays `queued`, and letting go of it is always safe.
+ */
+@Injectable()
+export class Runner {
+  private readonly held = new Map<string, HeldRun>();
+  private readonly claims: Claims;
+  private taking = true;
+
+  constructor(
+    private readonly options: WorkerOptions,
+    private readonly membership: Membership,
+    private readonly instances: Instances,
+  ) {
+    this.claims = new Claims(options.context);
+    options.context.broker.onWake((runId) => this.held.get(runId)?.stop('ended'));
+  }
+
+  /** Returns as soon as the run is noted, so that a slow backend occupies nothing in the queue. */
+  async take(runId: string): Promise<void> {
+    const run = this.held.has(runId) ? undefined : await this.claims.peek(runId);
+    if (!run || this.held.has(runId) || !this.taking || !this.mayHold(run)) return;
+    const held = new HeldRun(run);
+    this.held.set(runId, held);
+    void this.see(held)
+      .catch((error: unknown) => {
+        if (held.stoppedBy || hasCode(error, 'database_away')) return;
+        this.options.context.log.error({ run_id: runId, err: error }, 'run could not be executed');
+      })
+      .finally(() => {
+        held.settle();
+        this.held.delete(runId);
+      });
+  }
+
+  stopTaking(): void {
+    this.taking = false;
+  }
+
+  /** Stops runs that ended elsewhere and whose wake-up was lost. */
+  async dropEnded(): Promise<void> {
+    if (this.held.size === 0) return;
+    const before = new Map(this.held);
+    for (const id of await this.claims.gone([...before.keys()], this.membership.id))
+      before.get(id)?.stop('ended');
+  }
+
+  private mayHold(run: QueuedRun): boolean {
+    return run.instance === STATELESS || this.membership.holdsLeases;
+  }
+
+  private async see(held: HeldRun): Promise<void> {
+    const { run } = held;
+    let settings = this.settingsFor(run);
+    if (!settings) {
+      // The api may have read an edit that this worker has yet to notice.
+      this.options.context.config.reload();
+      settings = this.settingsFor(run);
+    }
+    if (settings) {
+      const instance = this.instances.for(run, settings);
+      await instance.use(held, (started) => this.execute(held, instance, started));
+      return;
+    }
+    const claim = await this.claims.claim(run, this.membership.id);
+    const reason = `The config of ${run.backend} changed while this call waited, so nothing was done. List its tools, and try again.`;
+    if (claim) await this.claims.finish(claim, failed(reason));
+  }
+
+  private settingsFor(run: QueuedRun): BackendConfig | undefined {
+    const settings = this.options.context.config.current.backends.get(run.backend);
+    if (!settings || instanceOf(settings, run.user.id) !== run.instance) return undefined;
+    return run.tool === null || isToolEnabled(settings, run.tool) ? settings : undefined;
+  }
+
+  private async execute(held: HeldRun, instance: Instance, started: Started): Promise<void> {
+    const claim = await this.claims.claim(held.run, instance.workerId);
+    if (!claim) return instance.confirmLease();
+    const outcome =
+      'backend' in started
+        ? await this.attempt(held, claim, instance, started.backend)
+        : failed(messageOf(started.failure));
+    if (!outcome) return this.claims.abandon(claim);
+    await this.claims.finish(claim, outcome).catch((error: unknown) => {
+      if (hasCode(error, 'database_away')) throw error;
+      this.options.context.log.error({ run_id: held.run.id, err: error }, 'result could not be stored');
+      return this.claims.finish(
+        claim,
+        failed(`The tool ran, but its result could not be stored. Ask it for less.`),
+      );
+    });
+  }
+
+  /** Undefined when the call was cut off, which says nothing about its effect. */
+  private async attempt(
+    held: HeldRun,
+    claim: Claim,
+    instance: Instance,
+    backend: Backend,
+  ): Promise<Outcome | undefined> {
+    const { run, signal } = held;
+    // This worker may have been frozen since it sent the claim.
+    if (!this.mayHold(run)) return undefined;
+    const events = new EventWriter(this.claims, claim, this.options.context.log);
+    try {
+      const result =
+        run.tool === null
+          ? await unlessAborted(listTools(instance, backend), signal)
+          : await backend.call(run.tool, claim.arguments, {
+              signal,
+              onProgress: (step) => events.progress(step),
+            });
+      return { result };
+    } catch (error) {
+      if (held.stoppedBy === 'deadline') return timedOut({ backend: run.backend, started: true });
+      return held.stoppedBy || !this.mayHold(run) ? undefined : failed(messageOf(error));
+    } finally {
+      held.settle();
+      await events.flush();
+    }
+  }
+}
+
+async function listTools(instance: Instance, backend: Backend): Promise<ToolResult> {
+  await instance.publish(await backend.listTools());
+  return { content: [] };
+}

@@ -1,0 +1,26 @@
+import { type DynamicModule, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { Supervisor } from '@toolgate/backends';
+import { Inbox } from './inbox.js';
+import { Instances } from './instances.js';
+import { Lifecycle } from './lifecycle.js';
+import { Membership } from './membership.js';
+import { WorkerOptions } from './options.js';
+import { Runner } from './runner.js';
+
+@Module({ providers: [Lifecycle, Membership, Instances, Runner, Inbox] })
+class WorkerModule {}
+
+export async function startWorker(options: WorkerOptions): Promise<{ stop(drainS: number): Promise<void> }> {
+  const module: DynamicModule = {
+    module: WorkerModule,
+    providers: [
+      { provide: WorkerOptions, useValue: options },
+      { provide: Supervisor, useValue: new Supervisor(options.context.log) },
+    ],
+  };
+  const app = await NestFactory.createApplicationContext(module, { logger: false, abortOnError: false });
+  const lifecycle = app.get(Lifecycle);
+  await lifecycle.start();
+  return lifecycle;
+}

@@ -1,0 +1,11 @@
+export { Broker, type Consumer, queueAway } from './broker.js';
+export {
+  type InstanceKey,
+  instanceName,
+  Placement,
+  STATELESS,
+  statelessQueue,
+  workerQueue,
+} from './placement.js';
+export { migrateQueue } from './postgres-transport.js';
+export { Roster } from './roster.js';

@@ -1,0 +1,42 @@
+interface Closable {
+  on(event: 'error', listener: (error: Error) => void): unknown;
+  close(force?: boolean): Promise<void>;
+}
+
+/** What is used of BullMQ's Queue and Worker, whichever backend they have. A job is only its id, which is the run's. */
+export interface JobQueue extends Closable {
+  add(name: string, data: object, options: { jobId: string }): Promise<unknown>;
+  obliterate(options: { force: boolean }): Promise<void>;
+}
+export type JobWorker = Closable;
+
+/** All that differs between a queue in Postgres and one in Redis. */
+export interface Transport {
+  openQueue(name: string): JobQueue;
+  openWorker(name: string, take: (job: { id?: string }) => Promise<void>): JobWorker;
+  publish(channel: string, message: string): Promise<void>;
+  /** Subscribes again by itself after an outage. What was sent meanwhile is lost. */
+  subscribe(channel: string, receive: (message: string) => void): Promise<void>;
+  ping(): Promise<void>;
+  /** What is wrong with it and how to mend that, for `doctor`. */
+  fault(): Promise<string | undefined>;
+  close(): Promise<void>;
+}
+
+/**
+ * A job is done as soon as the worker has noted its run, so BullMQ's locks and retries guard nothing:
+ * the sweeper enqueues again whatever stays unclaimed.
+ */
+export const WORKER_OPTIONS = {
+  concurrency: 16,
+  lockDuration: 10_000,
+  stalledInterval: 10_000,
+  runRetryDelay: 500,
+  drainDelay: 2,
+};
+
+/** Nobody reads BullMQ's event stream, so it is kept short. */
+export const QUEUE_OPTIONS = {
+  streams: { events: { maxLen: 10 } },
+  defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
+};

@@ -1,0 +1,186 @@
+import { type Actor, MinuteCounter, writeAudit } from '@toolgate/access';
+import type { BackendConfig } from '@toolgate/config';
+import {
+  canonicalJson,
+  hasCode,
+  isRecord,
+  type JsonObject,
+  type Run,
+  sha256,
+  type Tool,
+  ToolgateError,
+} from '@toolgate/core';
+import { sql } from '@toolgate/store';
+import { checkArguments } from './arguments/check.js';
+import type { Catalog } from './catalog.js';
+import type { Context } from './context.js';
+import type { Deliveries } from './deliveries.js';
+import { Dispatcher } from './dispatcher.js';
+import { draftRun, insertRun, type Origin } from './intake.js';
+import { findRun } from './rows.js';
+import { type Sessions, unknownSession } from './sessions.js';
+
+const FOREIGN_KEY_VIOLATION = '23503';
+
+/** What a door read from its request. */
+export interface CallInput {
+  arguments: JsonObject;
+  timeoutS?: number;
+  /** The same key always gets the same run. */
+  key?: string;
+  /** For doors whose callers repeat a request to collect its result: how long this request will wait. */
+  collectAfterS?: number;
+}
+
+export interface CallRequest {
+  backend: string;
+  tool: string;
+  /** Set when the call is a message in a session. */
+  session?: { id: string; message: string };
+  /** Called once the caller is known to be allowed, since reading arguments takes the tool's schema. */
+  read(tool: Tool): CallInput;
+}
+
+export interface Submission {
+  run: Run;
+  /** False when an earlier request made the run. */
+  fresh: boolean;
+}
+
+/** The one way in: every door's calls are permitted, checked, limited and audited here. */
+export class Calls {
+  private readonly dispatcher: Dispatcher;
+  private readonly rate: MinuteCounter;
+
+  constructor(
+    private readonly context: Context,
+    private readonly catalog: Catalog,
+    private readonly sessions: Sessions,
+    private readonly deliveries: Deliveries,
+  ) {
+    this.dispatcher = new Dispatcher(context);
+    this.rate = new MinuteCounter(context.db, 'calls');
+  }
+
+  async submit(origin: Origin, request: CallRequest): Promise<Submission> {
+    await this.checkRate(origin, request);
+    try {
+      const backend = this.catalog.backend(origin.caller, request.backend);
+      const { session } = request;
+      if (session) await this.sessions.get(origin.caller, backend.name, session.id);
+      const { tool, input } = await this.prepare(origin, backend, request).catch(async (error: unknown) => {
+        if (session && error instanceof ToolgateError && hasCode(error, 'backend_failed', 'unknown_tool')) {
+          await this.sessions.recordFailure(session.id, session.message, error);
+        }
+        throw error;
+      });
+      return await this.accept(origin, backend, tool, input, session);
+    } catch (error) {
+      if (error instanceof ToolgateError && error.code !== 'database_away')
+        await this.auditRefusal(origin, request, error);
+      throw error;
+    }
+  }
+
+  private async checkRate(origin: Origin, request: CallRequest): Promise<void> {
+    const limit = this.context.config.current.limits.callsPerMinute;
+    const { count, resetsInS } = await this.rate.add(origin.caller.user.id);
+    if (count <= limit) return;
+    const refusal = new ToolgateError(
+      'rate_limited',
+      `You have made ${limit} calls within a minute, which is the limit. Try again in ${resetsInS} s.`,
+      { retryAfterS: resetsInS },
+    );
+    // One record stands for the rest of the minute, or a flood could fill the audit log.
+    if (count === limit + 1) await this.auditRefusal(origin, request, refusal);
+    throw refusal;
+  }
+
+  private async prepare(origin: Origin, backend: BackendConfig, request: CallRequest) {
+    const attempt = async (fresh: boolean) => {
+      const tool = await this.catalog.tool(origin, backend, request.tool, { fresh });
+      const input = request.read(tool);
+      checkArguments(tool.inputSchema, input.arguments);
+      return { tool, input };
+    };
+    try {
+      return await attempt(false);
+    } catch (refusal) {
+      if (!hasCode(refusal, 'unknown_tool', 'bad_arguments')) throw refusal;
+      // The stored list may be older than the server, which could have been upgraded while it was stopped.
+      return attempt(true).catch((error: unknown) => {
+        throw hasCode(error, 'backend_failed') ? refusal : error;
+      });
+    }
+  }
+
+  private async accept(
+    origin: Origin,
+    backend: BackendConfig,
+    tool: Tool,
+    input: CallInput,
+    session: CallRequest['session'],
+  ): Promise<Submission> {
+    const { db, config, log } = this.context;
+    const key = input.key === undefined ? undefined : sha256(input.key);
+    const call = canonicalJson([backend.name, tool.name, session?.id, input.arguments]);
+    const collect =
+      key === undefined && input.collectAfterS !== undefined
+        ? { hash: sha256(origin.caller.token.id + call), waitS: input.collectAfterS }
+        : undefined;
+    const undelivered = collect && (await this.deliveries.findUndelivered(collect.hash));
+    if (undelivered) return { run: undelivered, fresh: false };
+
+    const draft = draftRun(origin, backend, input.timeoutS ?? backend.defaultTimeoutS);
+    draft.call = { tool, arguments: input.arguments, session, key, collect, limits: config.current.limits };
+    for (;;) {
+      const keyed = key && (await this.findByKey(origin, key, call));
+      if (keyed) return { run: keyed, fresh: false };
+      const run = await insertRun(db, draft).catch((error: unknown) => {
+        // The commit may have gone through. If so, repeating the request must find it.
+        if (hasCode(error, 'database_away')) void this.deliveries.left(draft.id);
+        throw session && isRecord(error) && error.code === FOREIGN_KEY_VIOLATION
+          ? unknownSession(backend.name, session.id)
+          : error;
+      });
+      if (!run) continue;
+      log.debug(
+        { run_id: run.id, user: origin.caller.user.name, backend: run.backend, tool: run.tool },
+        'run accepted',
+      );
+      void this.dispatcher.dispatch(draft);
+      return { run, fresh: true };
+    }
+  }
+
+  private async findByKey(origin: Origin, key: string, call: string): Promise<Run | undefined> {
+    const { db } = this.context;
+    const which = sql`user_id = ${origin.caller.user.id} AND key = ${key}`;
+    const [row] = await db.query<{
+      backend: string;
+      tool: string;
+      session_id: string | null;
+      arguments: string;
+    }>(sql`SELECT backend, tool, session_id, arguments FROM runs WHERE ${which}`);
+    if (!row) return undefined;
+    if (canonicalJson([row.backend, row.tool, row.session_id, JSON.parse(row.arguments)]) !== call) {
+      throw new ToolgateError(
+        'key_reused',
+        'This key was already used for another call. Use a new key for a new call, or repeat the first call exactly.',
+      );
+    }
+    return findRun(db, which);
+  }
+
+  private async auditRefusal(origin: Origin, request: CallRequest, error: ToolgateError): Promise<void> {
+    const { caller, door, address } = origin;
+    const actor: Actor = { userName: caller.user.name, tokenId: caller.token.id, door, address };
+    const entry = {
+      action: 'call.refuse',
+      outcome: error.code,
+      backend: request.backend,
+      tool: request.tool,
+    };
+    await this.context.db.orm((orm) => writeAudit(orm, actor, entry));
+  }
+}

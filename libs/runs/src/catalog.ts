@@ -1,0 +1,189 @@
+import { type BackendConfig, isToolEnabled } from '@toolgate/config';
+import {
+  type Caller,
+  endsWithin,
+  pause,
+  hasCode,
+  hasEnded,
+  mayCall,
+  mayUseBackend,
+  nearestNames,
+  quote,
+  sha256,
+  type Tool,
+  ToolgateError,
+} from '@toolgate/core';
+import { type InstanceKey, instanceName, queueAway } from '@toolgate/queue';
+import { type Database, sql } from '@toolgate/store';
+import { LRUCache } from 'lru-cache';
+import type { Context } from './context.js';
+import { Dispatcher } from './dispatcher.js';
+import { draftRun, insertRun, instanceOf, type Origin } from './intake.js';
+import type { Waiters } from './waiters.js';
+
+/** Time for a worker to be found and to answer, on top of the backend's own start. */
+const LISTING_MARGIN_S = 10;
+/** How long to wait for a worker to appear, or for a fresher list than the one at hand. */
+const SHORT_WAIT_S = 3;
+/** Without a list there can be no run to poll, so the first request waits at least this long for one. */
+const FIRST_WAIT_S = 35;
+
+/** The worker's side: the api never starts a process, and learns of tools only from here. */
+export async function publishTools(
+  db: Database,
+  key: InstanceKey,
+  fingerprint: string,
+  tools: Tool[],
+): Promise<void> {
+  const text = JSON.stringify(tools);
+  await db.query(sql`
+    INSERT INTO catalogs (backend, instance, fingerprint, digest, tools)
+    VALUES (${key.backend}, ${key.instance}, ${fingerprint}, ${sha256(text)}, ${text})
+    ON CONFLICT (backend, instance) DO UPDATE
+    SET fingerprint = excluded.fingerprint, digest = excluded.digest, tools = excluded.tools
+    WHERE (catalogs.fingerprint, catalogs.digest) <> (excluded.fingerprint, excluded.digest)`);
+}
+
+/** Which backends and tools a caller has. */
+export class Catalog {
+  private readonly dispatcher: Dispatcher;
+  /** Keeps each list's objects for as long as it is unchanged, and with them their compiled schemas. */
+  private readonly parsed = new LRUCache<string, { digest: string; tools: Tool[] }>({ max: 1000 });
+  private readonly listings = new Map<string, Promise<void>>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly waiters: Waiters,
+  ) {
+    this.dispatcher = new Dispatcher(context);
+  }
+
+  backends(caller: Caller): BackendConfig[] {
+    return [...this.context.config.current.backends.values()].filter(({ name }) =>
+      mayUseBackend(caller, name),
+    );
+  }
+
+  backend(caller: Caller, name: string): BackendConfig {
+    const backend = this.context.config.current.backends.get(name);
+    if (backend && mayUseBackend(caller, name)) return backend;
+    const others = offer('backend', name, this.backends(caller));
+    throw backend
+      ? new ToolgateError('forbidden', `This token may not use the backend ${name}. ${others}`)
+      : new ToolgateError('unknown_backend', `There is no backend ${quote(name)}. ${others}`);
+  }
+
+  /** The tools that the caller may call. `fresh` asks the backend itself, where it can be reached. */
+  async tools(
+    origin: Origin,
+    backend: BackendConfig,
+    { fresh = false, waitS = this.fullWaitS } = {},
+  ): Promise<Tool[]> {
+    const tools = await this.enabledTools(origin, backend, fresh, waitS);
+    return tools.filter((tool) => mayCall(origin.caller, backend.name, tool));
+  }
+
+  async tool(origin: Origin, backend: BackendConfig, name: string, { fresh = false } = {}): Promise<Tool> {
+    const { caller } = origin;
+    const tools = await this.enabledTools(origin, backend, fresh, this.fullWaitS);
+    const tool = tools.find((candidate) => candidate.name === name);
+    if (tool && mayCall(caller, backend.name, tool)) return tool;
+
+    const others = offer(
+      'tool',
+      name,
+      tools.filter((other) => mayCall(caller, backend.name, other)),
+    );
+    if (!tool)
+      throw new ToolgateError('unknown_tool', `${backend.name} has no tool ${quote(name)}. ${others}`);
+    const which = caller.token.readOnly ? 'This read-only token' : 'This token';
+    throw new ToolgateError('forbidden', `${which} may not call ${backend.name}:${name}. ${others}`);
+  }
+
+  private get fullWaitS(): number {
+    return Math.max(this.context.config.current.server.waitS, FIRST_WAIT_S);
+  }
+
+  private async enabledTools(
+    origin: Origin,
+    backend: BackendConfig,
+    fresh: boolean,
+    waitS: number,
+  ): Promise<Tool[]> {
+    const key = { backend: backend.name, instance: instanceOf(backend, origin.caller.user.id) };
+    const stored = await this.read(key);
+    let tools = stored?.fingerprint === backend.fingerprint ? stored.tools : undefined;
+    if (!tools || fresh) {
+      try {
+        await this.ask(origin, backend, key, tools ? Math.min(waitS, SHORT_WAIT_S) : waitS);
+        tools = (await this.read(key))?.tools ?? [];
+      } catch (error) {
+        if (!tools || !hasCode(error, 'backend_not_ready', 'queue_away')) throw error;
+      }
+    }
+    return tools.filter((tool) => isToolEnabled(backend, tool.name));
+  }
+
+  private async read(key: InstanceKey): Promise<{ fingerprint: string; tools: Tool[] } | undefined> {
+    const known = this.parsed.get(instanceName(key));
+    const [row] = await this.context.db.query<{
+      fingerprint: string;
+      digest: string;
+      tools: string | null;
+    }>(sql`
+      SELECT fingerprint, digest, CASE WHEN digest <> ${known?.digest ?? ''} THEN tools END AS tools
+      FROM catalogs WHERE backend = ${key.backend} AND instance = ${key.instance}`);
+    if (!row) return undefined;
+    const tools = row.tools === null && known ? known.tools : (JSON.parse(row.tools ?? '[]') as Tool[]);
+    this.parsed.set(instanceName(key), { digest: row.digest, tools });
+    return { fingerprint: row.fingerprint, tools };
+  }
+
+  /** All who ask about one instance at the same time share one listing, each with their own patience. */
+  private async ask(origin: Origin, backend: BackendConfig, key: InstanceKey, waitS: number): Promise<void> {
+    const name = `${instanceName(key)}/${backend.fingerprint}`;
+    let listing = this.listings.get(name);
+    if (!listing) {
+      listing = this.refresh(origin, backend).finally(() => this.listings.delete(name));
+      this.listings.set(name, listing);
+    }
+    if (!(await endsWithin(waitS * 1000, listing))) throw notReady(`${backend.name} is still starting.`);
+    await listing;
+  }
+
+  /** Has a worker list the backend's tools. That is a run without a tool, so it is placed, bounded and recovered like any other. */
+  async refresh(origin: Origin, backend: BackendConfig): Promise<void> {
+    const draft = draftRun(origin, backend, backend.startupTimeoutS + LISTING_MARGIN_S);
+    const queued = await insertRun(this.context.db, draft);
+    if (!queued) throw new Error(`The run id ${draft.id} is taken`);
+    const dispatch = this.dispatcher.dispatch(draft);
+    const impatient = new AbortController();
+    void dispatch.then(async (outcome) => {
+      if (outcome === 'no_worker') await pause(SHORT_WAIT_S * 1000);
+      if (outcome !== 'enqueued') impatient.abort();
+    });
+    const run = await this.waiters.wait(queued, draft.timeoutS, { fresh: true, signal: impatient.signal });
+
+    if (run.error?.code === 'backend_failed') throw new ToolgateError('backend_failed', run.error.message);
+    if (run.status === 'succeeded') return;
+    if (!hasEnded(run) && (await dispatch) === 'away') {
+      throw queueAway();
+    }
+    throw notReady(`No worker has reported the tools of ${backend.name} yet.`);
+  }
+}
+
+function notReady(reason: string): ToolgateError {
+  return new ToolgateError('backend_not_ready', `${reason} Nothing was run; try again in a few seconds.`, {
+    retryAfterS: 5,
+  });
+}
+
+function offer(kind: string, wanted: string, allowed: { name: string }[]): string {
+  const names = nearestNames(
+    wanted,
+    allowed.map(({ name }) => name),
+  );
+  if (names.length === 0) return `There is no ${kind} that you may use; ask the gateway's admin for access.`;
+  return `The nearest that you may use: ${names.join(', ')}.`;
+}

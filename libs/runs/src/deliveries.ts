@@ -1,0 +1,57 @@
+import { endsWithin, type Run } from '@toolgate/core';
+import { type Sql, sql } from '@toolgate/store';
+import type { Context } from './context.js';
+import { findRun } from './rows.js';
+
+export const COLLECT_WINDOW_S = 600;
+/** A request that should have ended this long ago has ended, even if its api's host vanished without a word. */
+const OVERSTAY_S = 15;
+/** How long an answer is held back for its note to be stored. */
+const NOTE_MS = 1000;
+
+/**
+ * Remembers whether a run's result has reached its caller. A fetcher that gave up can often only open
+ * the same URL again; that must bring it the result, not repeat the side effect.
+ */
+export class Deliveries {
+  /** Runs whose request has ended here, while Postgres does not know it yet. */
+  private readonly justLeft = new Set<string>();
+
+  constructor(private readonly context: Context) {}
+
+  /** A run of this very request that is undelivered, and whose first request has ended or died with its api. */
+  findUndelivered(requestHash: string): Promise<Run | undefined> {
+    const { db } = this.context;
+    return findRun(
+      db,
+      sql`request_hash = ${requestHash} AND collect_until > now() AND CASE
+        WHEN attended_by IS NULL OR id = ANY (${[...this.justLeft]}) THEN true
+        WHEN collect_until < now() + make_interval(secs => ${COLLECT_WINDOW_S - OVERSTAY_S}) THEN true
+        WHEN attended_by = ${db.processId} THEN false
+        ELSE NOT EXISTS (SELECT FROM pg_stat_activity WHERE application_name = attended_by) END`,
+    );
+  }
+
+  delivered(runId: string): Promise<void> {
+    return this.note(runId, sql`collect_until = NULL WHERE collect_until IS NOT NULL`);
+  }
+
+  /** A request has ended without the result. `undo` takes back a `delivered` whose answer did not get through. */
+  left(runId: string, { undo = false } = {}): Promise<void> {
+    this.justLeft.add(runId);
+    return this.note(
+      runId,
+      sql`attended_by = NULL, collect_until = now() + make_interval(secs => ${COLLECT_WINDOW_S})
+        WHERE (collect_until IS NOT NULL OR ${undo})`,
+    );
+  }
+
+  private async note(runId: string, change: Sql): Promise<void> {
+    const { db, log } = this.context;
+    const stored = db
+      .persist(() => db.query(sql`UPDATE runs SET ${change} AND id = ${runId}`))
+      .catch((error: unknown) => log.warn({ run_id: runId, err: error }, 'delivery not noted'))
+      .finally(() => this.justLeft.delete(runId));
+    await endsWithin(NOTE_MS, stored);
+  }
+}

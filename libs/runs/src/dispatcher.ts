@@ -1,0 +1,56 @@
+import { hasCode } from '@toolgate/core';
+import { type InstanceKey, Placement } from '@toolgate/queue';
+import { sql } from '@toolgate/store';
+import type { Context } from './context.js';
+
+/** When a run that is still queued is enqueued again. Sooner repeats more jobs; later is the price of a lost one. */
+export const ENQUEUE_AGAIN_AT = sql`now() + interval '3 seconds'`;
+const BATCH = 500;
+
+export type Dispatch = 'enqueued' | 'no_worker' | 'away';
+
+/** Sends a committed run towards the worker that holds its instance. */
+export class Dispatcher {
+  private readonly placement: Placement;
+
+  constructor(private readonly context: Context) {
+    this.placement = new Placement(context.db);
+  }
+
+  /** Never fails: whatever happens here, the run is safe in Postgres and will be overdue soon. */
+  async dispatch(run: InstanceKey & { id: string }): Promise<Dispatch> {
+    try {
+      const queue = await this.placement.queueFor(run);
+      if (queue === undefined) return 'no_worker';
+      await this.context.broker.enqueue(queue, run.id);
+      return 'enqueued';
+    } catch (error) {
+      const level = hasCode(error, 'queue_away', 'database_away') ? 'debug' : 'error';
+      this.context.log[level]({ run_id: run.id, err: error }, 'run not enqueued yet');
+      return 'away';
+    }
+  }
+
+  async dispatchOverdue(): Promise<void> {
+    const runs = await this.context.db.query<InstanceKey & { id: string }>(sql`
+      WITH due AS (
+        UPDATE runs SET enqueue_at = ${ENQUEUE_AGAIN_AT} WHERE id IN (
+          SELECT id FROM runs WHERE status = 'queued' AND enqueue_at <= now() AND deadline > now()
+          ORDER BY enqueue_at LIMIT ${BATCH} FOR NO KEY UPDATE SKIP LOCKED
+        ) RETURNING id, backend, instance, created_at
+      ) SELECT id, backend, instance FROM due ORDER BY created_at`);
+    for (const run of runs) {
+      if ((await this.dispatch(run)) === 'away') return;
+    }
+  }
+
+  /** Enqueues queued runs again now, those of one instance or all, because their place has changed. */
+  async redirect(key?: InstanceKey): Promise<void> {
+    const which = key ? sql`backend = ${key.backend} AND instance = ${key.instance}` : sql`true`;
+    await this.context.db.query(sql`
+      UPDATE runs SET enqueue_at = created_at WHERE id IN (
+        SELECT id FROM runs WHERE status = 'queued' AND ${which} FOR NO KEY UPDATE SKIP LOCKED
+      )`);
+    await this.dispatchOverdue();
+  }
+}

@@ -1,0 +1,61 @@
+import { type Outcome, splitFiles, statusOf } from '@toolgate/core';
+import { type Sql, sql } from '@toolgate/store';
+import type { Context } from './context.js';
+import { UNFINISHED } from './rows.js';
+import { appendMessage, replyMessage } from './transcript.js';
+
+export type EndingContext = Pick<Context, 'db' | 'broker' | 'log'>;
+
+/**
+ * The only way in which a run ends, whoever ends it. One statement stores the outcome, its files, its
+ * audit record and its reply in the session, provided that the run is unfinished and `condition` holds.
+ * Says whether it did.
+ */
+export async function endRun(
+  { db, broker, log }: EndingContext,
+  run: { id: string; sessionId: string | null },
+  outcome: Outcome,
+  { condition = sql`true`, by }: { condition?: Sql; by?: string } = {},
+): Promise<boolean> {
+  const status = statusOf(outcome);
+  const error = 'error' in outcome ? outcome.error : undefined;
+  const stored = 'result' in outcome ? splitFiles(outcome.result) : undefined;
+  const detail = error ? JSON.stringify({ code: error.code, by }) : null;
+  const files = stored?.bytes.length
+    ? sql`, files AS (
+        INSERT INTO run_files (run_id, index, bytes)
+        SELECT ended.id, file.* FROM ended,
+          unnest(${stored.result.files.map((file) => file.index)}::int[], ${stored.bytes}::bytea[]) AS file
+      )`
+    : sql``;
+  const reply =
+    run.sessionId === null ? sql`` : sql`, ${appendMessage(sql`ended`, 'backend', replyMessage(outcome))}`;
+
+  const [ended] = await db.query<{ waiters: string[]; backend: string; tool: string | null; ms: number }>(sql`
+    WITH ended AS (
+      UPDATE runs SET status = ${status}, ended_at = now(), seat = NULL,
+        result = ${stored ? JSON.stringify(stored.result) : null},
+        error_code = ${error?.code ?? null}, error = ${error ? JSON.stringify(error.message) : null}
+      WHERE id = ${run.id} AND ${UNFINISHED} AND ${condition}
+      RETURNING id, user_id, token_id, door, address, backend, tool, session_id, waiters,
+        least(extract(epoch FROM now() - created_at) * 1000, 2e9)::int AS ms
+    ), audited AS (
+      INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id, duration_ms, detail)
+      SELECT 'call.end', ${status}, users.name, token_id, door, address, backend, tool, ended.id, ms, ${detail}
+      FROM ended JOIN users ON users.id = ended.user_id WHERE tool IS NOT NULL
+    )${files}${reply}
+    SELECT waiters, backend, tool, ms FROM ended`);
+  if (!ended) return false;
+
+  const { waiters, backend, tool, ms } = ended;
+  if (tool !== null) log.info({ run_id: run.id, backend, tool, status, duration_ms: ms }, 'run ended');
+  await broker.wake(waiters, run.id);
+  return true;
+}
+
+export function timedOut(run: { backend: string; started: boolean }): Outcome {
+  const message = run.started
+    ? `The call to ${run.backend} timed out and was stopped; it may have done part of its work. To give it longer, raise timeout_s.`
+    : `The call timed out before ${run.backend} could start it, so nothing was done: the backend was busy or starting, or no worker serves it. Try again, with a larger timeout_s.`;
+  return { error: { code: 'timed_out', message } };
+}

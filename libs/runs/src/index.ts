@@ -1,0 +1,15 @@
+export { checkArguments } from './arguments/check.js';
+export { type CallInput, type CallRequest, Calls, type Submission } from './calls.js';
+export { Catalog, publishTools } from './catalog.js';
+export { type Claim, Claims, MAX_EVENTS, type QueuedRun } from './claims.js';
+export type { Context } from './context.js';
+export { Deliveries } from './deliveries.js';
+export { Dispatcher } from './dispatcher.js';
+export { timedOut } from './ending.js';
+export { instanceOf, type Origin } from './intake.js';
+export { startRetention } from './retention.js';
+export { Runs, type RunSummary } from './runs.js';
+export { CHAT, Sessions } from './sessions.js';
+export { DEADLINE_GRACE_S, Sweeper } from './sweeper.js';
+export { Waiters } from './waiters.js';
+export { checkReadiness } from './readiness.js';

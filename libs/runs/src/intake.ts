@@ -1,0 +1,130 @@
+import type { BackendConfig } from '@toolgate/config';
+import {
+  type Caller,
+  isRepeatable,
+  type JsonObject,
+  newId,
+  type Run,
+  type Tool,
+  ToolgateError,
+} from '@toolgate/core';
+import { type InstanceKey, STATELESS } from '@toolgate/queue';
+import { type Database, sql } from '@toolgate/store';
+import { COLLECT_WINDOW_S } from './deliveries.js';
+import { ENQUEUE_AGAIN_AT } from './dispatcher.js';
+import { appendMessage, userMessage } from './transcript.js';
+
+/** Who asks, and through which door. */
+export interface Origin {
+  caller: Caller;
+  door: string;
+  address?: string;
+}
+
+export interface NewRun extends InstanceKey {
+  id: string;
+  origin: Origin;
+  timeoutS: number;
+  /** Absent when the run only asks the backend for its tools. */
+  call?: {
+    tool: Tool;
+    arguments: JsonObject;
+    session?: { id: string; message: string };
+    key?: string;
+    /** Lets a repeat of the request collect the result, and says how long the first will wait for it. */
+    collect?: { hash: string; waitS: number };
+    limits: { runningPerUser: number; queuedPerBackend: number };
+  };
+}
+
+/** Seats are drawn at random from this many free ones, so that simultaneous calls seldom want the same. */
+const SEAT_CHOICE = 64;
+
+export function instanceOf(backend: BackendConfig, userId: string): string {
+  return { user: userId, shared: 'shared', stateless: STATELESS }[backend.scope];
+}
+
+export function draftRun(origin: Origin, backend: BackendConfig, timeoutS: number): NewRun {
+  return {
+    id: newId('run'),
+    origin,
+    backend: backend.name,
+    instance: instanceOf(backend, origin.caller.user.id),
+    timeoutS,
+  };
+}
+
+/**
+ * Commits a run with its audit record, in one statement that takes no lock. Undefined means that a
+ * simultaneous request took its seat or its key, and that the caller should look again.
+ */
+export async function insertRun(db: Database, run: NewRun): Promise<Run | undefined> {
+  const { origin, call } = run;
+  const { user, token } = origin.caller;
+  const room = call
+    ? sql`
+      WITH taken AS (SELECT seat FROM runs WHERE user_id = ${user.id} AND seat IS NOT NULL)
+      SELECT (
+        SELECT free FROM generate_series(1, least(${call.limits.runningPerUser}, (SELECT count(*) FROM taken) + ${SEAT_CHOICE})) free
+        WHERE free NOT IN (SELECT seat FROM taken) ORDER BY random() LIMIT 1
+      ) AS seat,
+      CASE WHEN (SELECT count(*) FROM taken) >= ${call.limits.runningPerUser} THEN 'user'
+           WHEN (SELECT count(*) FROM runs WHERE status = 'queued' AND backend = ${run.backend}
+                 AND instance = ${run.instance}) >= ${call.limits.queuedPerBackend} THEN 'backend' END AS lacking`
+    : sql`SELECT NULL::int AS seat, NULL::text AS lacking`;
+  const message = call?.session
+    ? sql`, ${appendMessage(sql`inserted`, 'user', userMessage(call.session.message))}`
+    : sql``;
+  const collectS = call?.collect ? call.collect.waitS + COLLECT_WINDOW_S : null;
+
+  const [row] = await db.query<{ lacking: 'user' | 'backend' | null; created_at: Date | null }>(sql`
+    WITH room AS (${room}), inserted AS (
+      INSERT INTO runs (id, user_id, token_id, door, address, backend, instance, tool, arguments, session_id,
+        repeatable, status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until)
+      SELECT ${run.id}, ${user.id}, ${token.id}, ${origin.door}, ${origin.address ?? null}, ${run.backend},
+        ${run.instance}, ${call?.tool.name ?? null}, ${JSON.stringify(call?.arguments ?? {})},
+        ${call?.session?.id ?? null}, ${!call || isRepeatable(call.tool)}, 'queued',
+        now() + make_interval(secs => ${run.timeoutS}), ${ENQUEUE_AGAIN_AT}, seat, ${[db.processId]},
+        ${call?.key ?? null}, ${call?.collect?.hash ?? null}, ${db.processId}, now() + make_interval(secs => ${collectS})
+      FROM room WHERE lacking IS NULL
+      ON CONFLICT DO NOTHING
+      RETURNING id, token_id, door, address, backend, tool, session_id, created_at
+    ), audited AS (
+      INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id)
+      SELECT 'call.accept', 'queued', ${user.name}, token_id, door, address, backend, tool, id
+      FROM inserted WHERE tool IS NOT NULL
+    )${message}
+    SELECT lacking, (SELECT created_at FROM inserted) FROM room`);
+
+  if (row?.lacking === 'user') {
+    throw new ToolgateError(
+      'too_many_runs',
+      `You already have ${call?.limits.runningPerUser ?? 0} unfinished runs, which is the limit. Wait for one to end, or cancel one, then try again.`,
+      { retryAfterS: 1 },
+    );
+  }
+  if (row?.lacking === 'backend') {
+    throw new ToolgateError(
+      'backlog_full',
+      `Too many calls are waiting for ${run.backend}. Try again in a few seconds.`,
+      {
+        retryAfterS: 5,
+      },
+    );
+  }
+  if (!row?.created_at) return undefined;
+  return {
+    id: run.id,
+    tokenId: token.id,
+    backend: run.backend,
+    tool: call?.tool.name ?? null,
+    status: 'queued',
+    result: null,
+    error: null,
+    sessionId: call?.session?.id ?? null,
+    messageId: null,
+    createdAt: row.created_at,
+    startedAt: null,
+    endedAt: null,
+  };
+}

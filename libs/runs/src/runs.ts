@@ -1,0 +1,110 @@
+import {
+  type Caller,
+  hasEnded,
+  isNarrowed,
+  type JsonObject,
+  printable,
+  quote,
+  type Run,
+  type RunStatus,
+  ToolgateError,
+} from '@toolgate/core';
+import { type Sql, sql } from '@toolgate/store';
+import { endRun, type EndingContext } from './ending.js';
+import { findRun } from './rows.js';
+
+/** Who reads. `anyone` is for an admin, and for the holder of a ticket, which names its one run. */
+export type Reader = Caller | 'anyone';
+
+export interface RunSummary extends Pick<Run, 'id' | 'backend' | 'status' | 'createdAt' | 'endedAt'> {
+  tool: string;
+  user: string;
+}
+
+export interface RunEvent {
+  id: number;
+  type: string;
+  data: JsonObject;
+  createdAt: Date;
+}
+
+export function unknownRun(id: string): ToolgateError {
+  return new ToolgateError(
+    'unknown_run',
+    `There is no run ${quote(id)}. Check the id against the list of runs.`,
+  );
+}
+
+function visibleTo(reader: Reader): Sql {
+  if (reader === 'anyone') return sql`tool IS NOT NULL`;
+  const own = sql`tool IS NOT NULL AND user_id = ${reader.user.id}`;
+  return isNarrowed(reader) ? sql`${own} AND token_id = ${reader.token.id}` : own;
+}
+
+/** Reads and cancels runs. What a reader may not see does not exist. */
+export class Runs {
+  constructor(private readonly context: EndingContext) {}
+
+  async get(reader: Reader, id: string): Promise<Run> {
+    const run = await findRun(this.context.db, sql`id = ${printable(id)} AND ${visibleTo(reader)}`);
+    if (!run) throw unknownRun(id);
+    return run;
+  }
+
+  /** Newest first. */
+  list(reader: Reader, filter: { limit: number; userId?: string; status?: RunStatus; before?: string }) {
+    const { limit, userId, status, before } = filter;
+    return this.context.db.query<RunSummary>(sql`
+      SELECT id, backend, tool, status, created_at AS "createdAt", ended_at AS "endedAt",
+        (SELECT name FROM users WHERE id = user_id) AS "user"
+      FROM runs WHERE ${visibleTo(reader)}
+        ${userId === undefined ? sql`` : sql`AND user_id = ${userId}`}
+        ${status === undefined ? sql`` : sql`AND status = ${status}`}
+        ${before === undefined ? sql`` : sql`AND (created_at, id) < (SELECT created_at, id FROM runs WHERE id = ${printable(before)})`}
+      ORDER BY created_at DESC, id DESC LIMIT ${limit}`);
+  }
+
+  /** What was asked, by whom, and how often a worker took it up. */
+  async request(run: Run): Promise<{ user: string; door: string; arguments: JsonObject; attempts: number }> {
+    const row = await this.context.db.orm((orm) =>
+      orm.run.findUnique({
+        where: { id: run.id },
+        select: { door: true, arguments: true, attempts: true, user: { select: { name: true } } },
+      }),
+    );
+    if (!row) throw unknownRun(run.id);
+    return { ...row, user: row.user.name, arguments: JSON.parse(row.arguments) as JsonObject };
+  }
+
+  async events(run: Run, since: number): Promise<RunEvent[]> {
+    const rows = await this.context.db.orm((orm) =>
+      orm.runEvent.findMany({ where: { runId: run.id, id: { gt: since } }, orderBy: { id: 'asc' } }),
+    );
+    return rows.map(({ id, type, data, createdAt }) => ({
+      id,
+      type,
+      data: JSON.parse(data) as JsonObject,
+      createdAt,
+    }));
+  }
+
+  async file(run: Run, index: number): Promise<{ mime: string; bytes: Uint8Array }> {
+    const info = run.result?.files.find((file) => file.index === index);
+    if (!info)
+      throw new ToolgateError('not_found', 'This run has no such file. Use a URL from its list of files.');
+    const row = await this.context.db.orm((orm) =>
+      orm.runFile.findUnique({ where: { runId_index: { runId: run.id, index } } }),
+    );
+    if (!row)
+      throw new ToolgateError('not_found', 'This file is no longer kept. Call the tool again for a new one.');
+    return { mime: info.mime, bytes: row.bytes };
+  }
+
+  /** Ends the run now, and wakes its worker, which tells the backend. A run that has ended stays as it is. */
+  async cancel(run: Run, by: string): Promise<Run> {
+    if (hasEnded(run)) return run;
+    const message = 'The run was cancelled. If it had started, it may have done part of its work.';
+    await endRun(this.context, run, { error: { code: 'cancelled', message } }, { by });
+    return this.get('anyone', run.id);
+  }
+}

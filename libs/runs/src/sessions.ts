@@ -1,0 +1,104 @@
+import { type Caller, mayName, newId, printable, quote, type RunError, ToolgateError } from '@toolgate/core';
+import { sql } from '@toolgate/store';
+import type { Context } from './context.js';
+import { endRun } from './ending.js';
+import { UNFINISHED } from './rows.js';
+import { appendMessage, type MessageBody, replyMessage, userMessage } from './transcript.js';
+
+/** The tool that a session's messages go to. */
+export const CHAT = 'chat';
+const MAX_LABEL = 200;
+
+export interface Session {
+  id: string;
+  backend: string;
+  label: string;
+  createdAt: Date;
+}
+
+export interface Message extends MessageBody {
+  id: number;
+  role: string;
+  createdAt: Date;
+}
+
+export function unknownSession(backend: string, id: string): ToolgateError {
+  return new ToolgateError(
+    'unknown_session',
+    `There is no session ${quote(id)} on ${quote(backend)}. It may have been closed; open a new one.`,
+  );
+}
+
+/** Conversations with a backend's `chat` tool. Their messages are written together with their runs. */
+export class Sessions {
+  constructor(private readonly context: Context) {}
+
+  open(caller: Caller, backend: string, label: string): Promise<Session> {
+    checkMayChat(caller, backend);
+    if (label !== printable(label, MAX_LABEL)) {
+      throw new ToolgateError(
+        'bad_request',
+        `A label is one line of at most ${MAX_LABEL} characters. Shorten it.`,
+      );
+    }
+    const data = { id: newId('ses'), userId: caller.user.id, backend, label };
+    return this.context.db.orm((orm) => orm.session.create({ data }));
+  }
+
+  async get(caller: Caller, backend: string, id: string): Promise<Session> {
+    const session = await this.find(caller, backend, id);
+    if (!session) throw unknownSession(backend, id);
+    return session;
+  }
+
+  async messages(session: Session, since: number): Promise<Message[]> {
+    const rows = await this.context.db.orm((orm) =>
+      orm.message.findMany({ where: { sessionId: session.id, id: { gt: since } }, orderBy: { id: 'asc' } }),
+    );
+    return rows.map(({ id, role, body, createdAt }) => ({
+      id,
+      role,
+      createdAt,
+      ...(JSON.parse(body) as MessageBody),
+    }));
+  }
+
+  /** For a message that could not even become a run, so that the transcript shows that failure too. */
+  async recordFailure(sessionId: string, message: string, error: RunError): Promise<void> {
+    const source = sql`(SELECT ${sessionId}::text AS session_id, NULL::text AS id)`;
+    await this.context.db.query(sql`WITH ${appendMessage(source, 'user', userMessage(message))} SELECT`);
+    await this.context.db.query(
+      sql`WITH ${appendMessage(source, 'backend', replyMessage({ error }))} SELECT`,
+    );
+  }
+
+  /** Deletes the transcript, and the runs, which hold the same words. False if there was no such session. */
+  async close(caller: Caller, backend: string, id: string): Promise<boolean> {
+    const { db } = this.context;
+    if (!(await this.find(caller, backend, id))) return false;
+    const unfinished = await db.query<{ id: string }>(
+      sql`SELECT id FROM runs WHERE session_id = ${id} AND ${UNFINISHED}`,
+    );
+    const error = { code: 'cancelled', message: 'The session was closed.' } as const;
+    for (const run of unfinished) {
+      await endRun(this.context, { id: run.id, sessionId: null }, { error }, { by: caller.user.name });
+    }
+    const { count } = await db.orm((orm) => orm.session.deleteMany({ where: { id } }));
+    return count > 0;
+  }
+
+  private async find(caller: Caller, backend: string, id: string): Promise<Session | null> {
+    const where = { id: printable(id), backend: printable(backend), userId: caller.user.id };
+    const session = await this.context.db.orm((orm) => orm.session.findFirst({ where }));
+    if (session) checkMayChat(caller, backend);
+    return session;
+  }
+}
+
+function checkMayChat(caller: Caller, backend: string): void {
+  if (mayName(caller, backend, CHAT) && !caller.token.readOnly) return;
+  throw new ToolgateError(
+    'forbidden',
+    `Sessions need a token that is not read-only and may call ${backend}:${CHAT}. Ask the gateway's admin for one.`,
+  );
+}

@@ -1,0 +1,82 @@
+import { EventEmitter, once, setMaxListeners } from 'node:events';
+import { endsWithin, hasCode, hasEnded, repeat, type Run } from '@toolgate/core';
+import { sql } from '@toolgate/store';
+import type { Context } from './context.js';
+import { findRun, UNFINISHED } from './rows.js';
+import { unknownRun } from './runs.js';
+
+/** What a lost wake-up costs. */
+const CHECK_MS = 500;
+
+/** Requests that wait for runs to end. They hold no connection: one query checks on all of them. */
+export class Waiters {
+  private readonly ends = new EventEmitter().setMaxListeners(0);
+  private readonly closing = new AbortController();
+  private readonly stopChecking: () => void;
+
+  constructor(private readonly context: Context) {
+    setMaxListeners(0, this.closing.signal);
+    context.broker.onWake((runId) => this.ends.emit(runId));
+    // An outage is logged where it is met, and the next check may succeed.
+    this.stopChecking = repeat(
+      () => CHECK_MS,
+      () => this.check(),
+      () => undefined,
+    );
+  }
+
+  /**
+   * The run once it has ended; else as it stands after `seconds`, or when `signal` aborts.
+   * `fresh` says that this process has just committed it, and so is already among those to wake.
+   */
+  async wait(
+    run: Run,
+    seconds: number,
+    options: { fresh?: boolean; signal?: AbortSignal } = {},
+  ): Promise<Run> {
+    if (hasEnded(run) || seconds === 0) return run;
+    const { db } = this.context;
+    const done = new AbortController();
+    const stop = () => done.abort();
+    const signals = [this.closing.signal, options.signal];
+    for (const signal of signals) signal?.addEventListener('abort', stop, { signal: done.signal });
+    if (signals.some((signal) => signal?.aborted)) stop();
+
+    const ended = once(this.ends, run.id, { signal: done.signal });
+    if (!options.fresh) this.askToBeWoken(run.id).catch(() => undefined);
+    await endsWithin(seconds * 1000, ended);
+    stop();
+
+    try {
+      const latest = await findRun(db, sql`id = ${run.id}`);
+      if (!latest) throw unknownRun(run.id);
+      return latest;
+    } catch (error) {
+      // The run was accepted, so its caller must hear "not yet", never an error that invites a second call.
+      if (hasCode(error, 'database_away')) return run;
+      throw error;
+    }
+  }
+
+  /** Ends every wait, now and from now on. */
+  close(): void {
+    this.stopChecking();
+    this.closing.abort();
+  }
+
+  private async askToBeWoken(runId: string): Promise<void> {
+    const { db } = this.context;
+    const unfinished = await db.query(sql`
+      UPDATE runs SET waiters = array_append(array_remove(waiters, ${db.processId}), ${db.processId})
+      WHERE id = ${runId} AND ${UNFINISHED} RETURNING id`);
+    if (unfinished.length === 0) this.ends.emit(runId);
+  }
+
+  private async check(): Promise<void> {
+    const ids = this.ends.eventNames().filter((name) => name !== 'error');
+    if (ids.length === 0) return;
+    const ended = await this.context.db.query<{ id: string }>(sql`
+      SELECT unnest(${ids}::text[]) AS id EXCEPT SELECT id FROM runs WHERE id = ANY (${ids}) AND ${UNFINISHED}`);
+    for (const { id } of ended) this.ends.emit(id);
+  }
+}
