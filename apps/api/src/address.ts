@@ -1,0 +1,19 @@
+import type { Request } from 'express';
+import ipaddr from 'ipaddr.js';
+
+/** The caller's address. Express believes `X-Forwarded-For` only as far as `server.trusted_proxies` reach. */
+export function addressOf(request: Request): string {
+  const address = [request.ip, request.socket.remoteAddress].find(
+    (text) => text !== undefined && ipaddr.isValid(text),
+  );
+  return address === undefined ? 'unknown' : ipaddr.process(address).toString();
+}
+
+/** What a limit by address counts: an IPv6 host has a whole /64 to choose from. */
+export function networkOf(address: string): string {
+  if (!ipaddr.IPv6.isValid(address)) return address;
+  return ipaddr.IPv6.parse(address)
+    .parts.slice(0, 4)
+    .map((part) => part.toString(16))
+    .join(':');
+}

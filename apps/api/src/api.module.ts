@@ -1,0 +1,48 @@
+import type { RequestListener } from 'node:http';
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { Waiters } from '@toolgate/runs';
+import express from 'express';
+import { HealthController } from './health/health.controller.js';
+import type { ApiOptions } from './options.js';
+import { ServicesModule } from './services.module.js';
+import { UrlModule } from './url/url.module.js';
+
+/** URLs here hold tokens, and answers hold what tools said: nothing may be kept, passed on, indexed or run. */
+const HEADERS = {
+  'Cache-Control': 'no-store',
+  'Referrer-Policy': 'no-referrer',
+  'X-Robots-Tag': 'noindex',
+  'X-Content-Type-Options': 'nosniff',
+  'Content-Security-Policy': "default-src 'none'; frame-ancestors 'none'; sandbox",
+};
+
+@Module({ imports: [UrlModule], controllers: [HealthController] })
+class ApiModule {}
+
+export interface Api {
+  handle: RequestListener;
+  /** Makes every waiting request answer "still running" now. */
+  endWaits(): void;
+}
+
+export async function createApi(options: ApiOptions): Promise<Api> {
+  const { config } = options.context;
+  const server = express().disable('x-powered-by').disable('etag').set('query parser', false);
+  const trustProxies = () => server.set('trust proxy', config.current.server.trustedProxies);
+  trustProxies();
+  config.onChange(trustProxies);
+  server.use((_request, response, next) => {
+    response.set(HEADERS);
+    next();
+  });
+
+  const app = await NestFactory.create(
+    { module: ApiModule, imports: [ServicesModule.with(options)] },
+    new ExpressAdapter(server),
+    { logger: false, abortOnError: false, bodyParser: false },
+  );
+  await app.init();
+  return { handle: server, endWaits: () => app.get(Waiters).close() };
+}

@@ -1,0 +1,31 @@
+import type { ErrorCode } from '@toolgate/core';
+
+export const HTTP_STATUS: Record<ErrorCode, number> = {
+  bad_arguments: 400,
+  bad_request: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  not_run: 403,
+  not_found: 404,
+  unknown_backend: 404,
+  unknown_tool: 404,
+  unknown_session: 404,
+  unknown_run: 404,
+  conflict: 409,
+  key_reused: 409,
+  too_large: 413,
+  rate_limited: 429,
+  too_many_runs: 429,
+  backlog_full: 429,
+  // Someone asked for this end, so it is an answer and not a failure.
+  cancelled: 200,
+  backend_failed: 502,
+  timed_out: 502,
+  lost: 502,
+  backend_not_ready: 503,
+  database_away: 503,
+  queue_away: 503,
+  bad_config: 500,
+  cannot_start: 500,
+  internal: 500,
+};

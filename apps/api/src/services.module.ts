@@ -1,0 +1,33 @@
+import { type DynamicModule, Module } from '@nestjs/common';
+import { Authenticator, Tickets } from '@toolgate/access';
+import { Calls, Catalog, Deliveries, Runs, Sessions, Waiters } from '@toolgate/runs';
+import { Gatekeeper } from './gatekeeper.js';
+import { ApiOptions } from './options.js';
+
+/** What stands behind the doors. The libraries know nothing of Nest, so they are put together here. */
+@Module({})
+export class ServicesModule {
+  static with(options: ApiOptions): DynamicModule {
+    const { context, secretKey, bootstrapToken } = options;
+    const waiters = new Waiters(context);
+    const catalog = new Catalog(context, waiters);
+    const sessions = new Sessions(context);
+    const deliveries = new Deliveries(context);
+    const services = [
+      waiters,
+      catalog,
+      sessions,
+      deliveries,
+      new Calls(context, catalog, sessions, deliveries),
+      new Runs(context),
+      new Authenticator(context.db, secretKey, bootstrapToken),
+      new Tickets(secretKey),
+    ];
+    const providers = [
+      Gatekeeper,
+      { provide: ApiOptions, useValue: options },
+      ...services.map((service) => ({ provide: service.constructor, useValue: service })),
+    ];
+    return { module: ServicesModule, global: true, providers, exports: providers };
+  }
+}

@@ -1,0 +1,4 @@
+export { describeArguments } from './describe.js';
+export { exampleQuery } from './example-query.js';
+export { parseQuery } from './query.js';
+export { readArguments } from './read.js';

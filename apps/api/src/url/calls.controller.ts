@@ -1,0 +1,50 @@
+import { Controller, Get, Param, UseGuards } from '@nestjs/common';
+import { hasCode, messageOf, type Tool, ToolgateError } from '@toolgate/core';
+import { Calls } from '@toolgate/runs';
+import { ApiOptions } from '../options.js';
+import { readArguments } from './arguments/index.js';
+import { Links } from './links.js';
+import { callParameters } from './parameters.js';
+import { RunAnswers } from './run-answers.js';
+import { RunWaiter } from './run-waiter.js';
+import { VisitGuard } from './visit.guard.js';
+import { type Visit, Visiting } from './visit.js';
+
+@Controller()
+@UseGuards(VisitGuard)
+export class CallsController {
+  constructor(
+    private readonly options: ApiOptions,
+    private readonly calls: Calls,
+    private readonly waiter: RunWaiter,
+    private readonly answers: RunAnswers,
+    private readonly links: Links,
+  ) {}
+
+  /** A tool's name may hold a slash. */
+  @Get(':backend/call/*tool')
+  async call(
+    @Visiting() visit: Visit,
+    @Param('backend') backend: string,
+    @Param('tool') path: string[],
+  ): Promise<void> {
+    let found: Tool | undefined;
+    let waitS = 0;
+    const read = (tool: Tool) => {
+      found = tool;
+      const parameters = callParameters(visit, this.options.context.config.current.server.waitS);
+      waitS = parameters.waitS;
+      return { ...parameters, collectAfterS: waitS, arguments: readArguments(visit.query, tool.inputSchema) };
+    };
+    const submission = await this.calls
+      .submit(visit, { backend, tool: path.join('/').replace(/\/$/, ''), read })
+      .catch((error: unknown) => {
+        if (!found || !hasCode(error, 'bad_arguments')) throw error;
+        throw new ToolgateError(
+          'bad_arguments',
+          `${messageOf(error)} Example: ${this.links.example(backend, found)}`,
+        );
+      });
+    await this.waiter.answer(visit, submission, waitS, (run) => this.answers.outcome(visit, run));
+  }
+}

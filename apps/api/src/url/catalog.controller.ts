@@ -1,0 +1,71 @@
+import { Controller, Get, Param, UseGuards } from '@nestjs/common';
+import { ToolgateError } from '@toolgate/core';
+import { Catalog } from '@toolgate/runs';
+import { type BackendTools, Guide } from './guide.js';
+import { Links } from './links.js';
+import { send } from './pages/answer.js';
+import { VisitGuard } from './visit.guard.js';
+import { type Visit, Visiting } from './visit.js';
+
+/** A backend that starts more slowly than this is left out of the guide, rather than holding it up. */
+const GUIDE_WAIT_S = 10;
+
+@Controller()
+@UseGuards(VisitGuard)
+export class CatalogController {
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly links: Links,
+  ) {}
+
+  @Get()
+  async guide(@Visiting() visit: Visit): Promise<void> {
+    const backends = await Promise.all(
+      this.catalog.backends(visit.caller).map(async (backend): Promise<BackendTools> => {
+        try {
+          return {
+            name: backend.name,
+            tools: await this.catalog.tools(visit, backend, { waitS: GUIDE_WAIT_S }),
+          };
+        } catch (error) {
+          if (!(error instanceof ToolgateError) || error.code === 'database_away') throw error;
+          return { name: backend.name, tools: [], problem: error.message };
+        }
+      }),
+    );
+    send(visit, new Guide(this.links, visit).overview(backends));
+  }
+
+  @Get('backends')
+  backends(@Visiting() visit: Visit): void {
+    const backends = this.catalog
+      .backends(visit.caller)
+      .map(({ name, type, command }) => ({ name, type, command }));
+    const guide = new Guide(this.links, visit);
+    send(visit, {
+      json: { backends },
+      title: 'Backends',
+      blocks: () => backends.map(({ name }) => guide.toolsLink(name)),
+    });
+  }
+
+  @Get(':backend/tools')
+  async tools(@Visiting() visit: Visit, @Param('backend') backend: string): Promise<void> {
+    const tools = await this.catalog.tools(visit, this.catalog.backend(visit.caller, backend), {
+      fresh: true,
+    });
+    const guide = new Guide(this.links, visit);
+    send(visit, {
+      json: {
+        backend,
+        tools: tools.map((tool) => ({
+          name: tool.name,
+          description: tool.description ?? '',
+          input_schema: tool.inputSchema,
+        })),
+      },
+      title: `Tools of ${backend}`,
+      blocks: () => tools.flatMap((tool) => guide.toolInFull(backend, tool)),
+    });
+  }
+}

@@ -1,0 +1,68 @@
+import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
+import { type RunError, ToolgateError } from '@toolgate/core';
+import type { Request, Response } from 'express';
+import { HTTP_STATUS } from '../http-status.js';
+import { ApiOptions } from '../options.js';
+import { type Answer, send } from './pages/answer.js';
+import { acceptedFormat, type Format, formatOf } from './pages/format.js';
+import { queryOf } from './parameters.js';
+
+export function errorAnswer({ code, message }: RunError, more: object = {}): Answer {
+  const status = HTTP_STATUS[code];
+  return {
+    status,
+    json: { detail: message, code, ...more },
+    title: `Error ${status}`,
+    blocks: () => [`Error ${status} (${code}): ${message}`],
+  };
+}
+
+/** Gives every failure the door's shape. It never repeats the request's URL, which may hold a token. */
+@Catch()
+export class ErrorFilter implements ExceptionFilter {
+  constructor(private readonly options: ApiOptions) {}
+
+  catch(thrown: unknown, host: ArgumentsHost): void {
+    const request = host.switchToHttp().getRequest<Request>();
+    const response = host.switchToHttp().getResponse<Response>();
+    if (response.headersSent) return;
+    const error = this.explain(thrown);
+    if (error.code === 'unauthorized') response.set('WWW-Authenticate', 'Bearer');
+    if (error.retryAfterS !== undefined) response.set('Retry-After', String(Math.ceil(error.retryAfterS)));
+    // A browser would show a prefetched 200 in place of the real visit.
+    send(
+      { response, format: error.code === 'not_run' ? 'json' : formatForError(request) },
+      errorAnswer(error),
+    );
+  }
+
+  private explain(thrown: unknown): ToolgateError {
+    if (thrown instanceof ToolgateError) return thrown;
+    const status = thrown instanceof HttpException ? thrown.getStatus() : undefined;
+    if (status === 404) {
+      return new ToolgateError(
+        'not_found',
+        `There is no such route. A call is GET /BACKEND/call/TOOL?ARGUMENT=VALUE&token=YOUR_TOKEN, and ${this.options.publicUrl}/?token=YOUR_TOKEN lists your tools.`,
+      );
+    }
+    if (status === 400 || thrown instanceof URIError) {
+      return new ToolgateError(
+        'bad_request',
+        'The path has a % that starts no valid escape. Write a literal % as %25.',
+      );
+    }
+    this.options.context.log.error({ err: thrown }, 'request failed');
+    return new ToolgateError(
+      'internal',
+      'The gateway failed. Try again; if it goes on, ask its admin to read the log.',
+    );
+  }
+}
+
+function formatForError(request: Request): Format {
+  try {
+    return formatOf(request, queryOf(request));
+  } catch {
+    return acceptedFormat(request);
+  }
+}

@@ -1,0 +1,95 @@
+import { Injectable } from '@nestjs/common';
+import {
+  hasEnded,
+  resultResources,
+  resultText,
+  type Run,
+  type StoredResult,
+  ToolgateError,
+} from '@toolgate/core';
+import { HTTP_STATUS } from '../http-status.js';
+import { errorAnswer } from './error.filter.js';
+import { keepingFormat, Links } from './links.js';
+import type { Answer, Block } from './pages/answer.js';
+import { splitPages } from './pages/split.js';
+import { integerIn } from './parameters.js';
+import type { Visit } from './visit.js';
+
+const STILL_RUNNING =
+  'The call is still running. Open poll_url to wait for its result; do not make the call again.';
+
+/** Puts a run into the door's words. */
+@Injectable()
+export class RunAnswers {
+  constructor(private readonly links: Links) {}
+
+  /** For who made the call or polls it: the HTTP status tells how it went. */
+  outcome(visit: Visit, run: Run): Answer {
+    if (run.error && HTTP_STATUS[run.error.code] !== 200) {
+      return errorAnswer(run.error, { run_id: run.id, status: run.status });
+    }
+    return { ...this.state(visit, run), status: hasEnded(run) ? 200 : 202 };
+  }
+
+  /** For who asks about a run: always 200. */
+  state(visit: Visit, run: Run) {
+    const { result, error } = run;
+    const url = this.links.run(visit, run);
+    const pollUrl = hasEnded(run) ? undefined : keepingFormat(url, visit);
+    const resources = result ? resultResources(result) : [];
+    const json = {
+      backend: run.backend,
+      tool: run.tool,
+      is_error: error !== null || result?.isError === true,
+      text: result ? resultText(result) : (error?.message ?? STILL_RUNNING),
+      structured: result?.structuredContent ?? null,
+      run_id: run.id,
+      status: run.status,
+      files: (result?.files ?? []).map(({ index, mime, size }) => ({
+        url: `${url}/files/${index}`,
+        mime,
+        size,
+      })),
+      resources: resources.length > 0 ? resources : undefined,
+      code: error?.code,
+      poll_url: pollUrl,
+      ...(run.sessionId !== null && { session_id: run.sessionId, message_id: run.messageId }),
+    };
+    const blocks = (): Block[] => {
+      if (result) return resultBlocks(visit, url, result, json.files);
+      return pollUrl === undefined
+        ? [json.text]
+        : [`${json.text} (run ${run.id})`, { label: 'poll_url', url: pollUrl }];
+    };
+    return { json, title: `${run.backend}:${run.tool ?? ''} ${run.status}`, blocks };
+  }
+}
+
+function resultBlocks(
+  visit: Visit,
+  url: string,
+  result: StoredResult,
+  files: { url: string; mime: string; size: number }[],
+): Block[] {
+  const resources = resultResources(result).map(({ text, ...rest }) =>
+    typeof text === 'string' ? `${JSON.stringify(rest)}\n${text}` : JSON.stringify(rest),
+  );
+  const pages = splitPages([resultText(result), ...resources].filter(Boolean).join('\n\n'));
+  // `page` is the gateway's only under a ticket; on a call it belongs to the tool.
+  const number = (visit.ticket && integerIn(visit.query, 'page')) ?? 1;
+  const page = pages[number - 1];
+  if (page === undefined) throw new ToolgateError('not_found', `This result has pages 1 to ${pages.length}.`);
+
+  const blocks: Block[] = result.isError ? ['The tool answered with an error:', page] : [page];
+  if (number < pages.length) {
+    blocks.push({
+      label: `This was page ${number} of ${pages.length}. Next page`,
+      url: `${url}?_format=${visit.format}&page=${number + 1}`,
+    });
+  }
+  blocks.push(...files.map((file) => ({ label: `File (${file.mime}, ${file.size} bytes)`, url: file.url })));
+  if (result.structuredContent !== undefined && result.content.some((block) => block.type === 'text')) {
+    blocks.push({ label: 'The structured result', url: `${url}?_format=json` });
+  }
+  return blocks;
+}

@@ -1,0 +1,51 @@
+import { Injectable } from '@nestjs/common';
+import { hasEnded, type Run } from '@toolgate/core';
+import { Deliveries, type Submission, Waiters } from '@toolgate/runs';
+import { Gatekeeper } from '../gatekeeper.js';
+import { type Answer, send } from './pages/answer.js';
+import type { Visit } from './visit.js';
+
+/** Waits for a run, answers, and keeps track of whether its result got through. */
+@Injectable()
+export class RunWaiter {
+  constructor(
+    private readonly waiters: Waiters,
+    private readonly deliveries: Deliveries,
+    private readonly gatekeeper: Gatekeeper,
+  ) {}
+
+  async answer(
+    visit: Visit,
+    { run, fresh }: Submission,
+    waitS: number,
+    toAnswer: (run: Run) => Answer,
+  ): Promise<void> {
+    const { response } = visit;
+    // Hanging up ends the wait, never the run.
+    const hangUp = new AbortController();
+    const closed = new Promise((resolve) => response.once('close', resolve)).then(() => hangUp.abort());
+    if (response.closed) hangUp.abort();
+    // Another token's look at a run delivers nothing to the one that made the call.
+    const isCallers = run.tokenId === visit.caller.token.id;
+
+    const latest = await this.waiters.wait(run, waitS, { fresh, signal: hangUp.signal });
+    await this.gatekeeper.confirm(visit.caller);
+    const answer = toAnswer(latest);
+    if (!isCallers || !hasEnded(latest) || hangUp.signal.aborted) {
+      if (isCallers) await this.deliveries.left(run.id);
+      send(visit, answer);
+      return;
+    }
+
+    // While the first request lasts, nobody can collect its run, so it notes delivery afterwards, and a
+    // crash in between errs towards not running twice. Any other request must note it first, or a quick
+    // next call would collect this result again.
+    if (!fresh) await this.deliveries.delivered(run.id);
+    const sent = { whole: false };
+    response.once('finish', () => (sent.whole = !visit.request.socket.errored));
+    send(visit, answer);
+    await closed;
+    if (!sent.whole) await this.deliveries.left(run.id, { undo: !fresh });
+    else if (fresh) await this.deliveries.delivered(run.id);
+  }
+}

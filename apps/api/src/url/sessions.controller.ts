@@ -1,0 +1,146 @@
+import { Controller, Get, Param, UseGuards } from '@nestjs/common';
+import { isRecord, type JsonObject, type Run, type Tool, ToolgateError } from '@toolgate/core';
+import { Calls, Catalog, CHAT, Sessions } from '@toolgate/runs';
+import { ApiOptions } from '../options.js';
+import { readArguments } from './arguments/index.js';
+import { Links } from './links.js';
+import { type Answer, send } from './pages/answer.js';
+import { callParameters, integerIn } from './parameters.js';
+import { RunAnswers } from './run-answers.js';
+import { RunWaiter } from './run-waiter.js';
+import { VisitGuard } from './visit.guard.js';
+import { type Visit, Visiting } from './visit.js';
+
+const MESSAGE_SCHEMA = { type: 'object', properties: { message: { type: 'string' } } };
+
+@Controller(':backend/sessions')
+@UseGuards(VisitGuard)
+export class SessionsController {
+  constructor(
+    private readonly options: ApiOptions,
+    private readonly catalog: Catalog,
+    private readonly sessions: Sessions,
+    private readonly calls: Calls,
+    private readonly waiter: RunWaiter,
+    private readonly answers: RunAnswers,
+    private readonly links: Links,
+  ) {}
+
+  @Get('new')
+  async open(@Visiting() visit: Visit, @Param('backend') backend: string): Promise<void> {
+    this.catalog.backend(visit.caller, backend);
+    const session = await this.sessions.open(visit.caller, backend, visit.query.get('label') ?? 'default');
+    send(visit, {
+      json: { session_id: session.id, backend, label: session.label, created_at: session.createdAt },
+      title: 'New session',
+      blocks: () => [
+        `The session ${session.id} is open. To send a message: ${this.sendUrl(backend, session.id)}`,
+      ],
+    });
+  }
+
+  @Get(':id/send')
+  async send(
+    @Visiting() visit: Visit,
+    @Param('backend') backend: string,
+    @Param('id') id: string,
+  ): Promise<void> {
+    const { message } = readNamed(visit.query, MESSAGE_SCHEMA);
+    if (typeof message !== 'string') {
+      throw new ToolgateError(
+        'bad_arguments',
+        `message (string) is required. Example: ${this.sendUrl(backend, id)}`,
+      );
+    }
+    const parameters = callParameters(visit, this.options.context.config.current.server.waitS);
+    const read = (tool: Tool) => ({
+      ...parameters,
+      collectAfterS: parameters.waitS,
+      arguments: { message, ...readNamed(visit.query, tool.inputSchema) },
+    });
+    const submission = await this.calls.submit(visit, {
+      backend,
+      tool: CHAT,
+      session: { id, message },
+      read,
+    });
+    await this.waiter.answer(visit, submission, parameters.waitS, (run) => this.reply(visit, run));
+  }
+
+  @Get(':id/poll')
+  async poll(
+    @Visiting() visit: Visit,
+    @Param('backend') backend: string,
+    @Param('id') id: string,
+  ): Promise<void> {
+    const session = await this.sessions.get(visit.caller, backend, id);
+    const messages = await this.sessions.messages(session, integerIn(visit.query, 'since') ?? 0);
+    send(visit, {
+      json: {
+        session_id: id,
+        count: messages.length,
+        messages: messages.map(({ id, role, text, structured, isError, createdAt }) => ({
+          id,
+          role,
+          text,
+          structured,
+          is_error: isError,
+          created_at: createdAt,
+        })),
+      },
+      title: `Session ${session.label}`,
+      blocks: () =>
+        messages.length === 0
+          ? ['No new messages.']
+          : messages.flatMap(({ id, role, text, isError }) => [
+              { heading: `${id}. ${role}${isError ? ' (error)' : ''}` },
+              text,
+            ]),
+    });
+  }
+
+  @Get(':id/close')
+  async close(
+    @Visiting() visit: Visit,
+    @Param('backend') backend: string,
+    @Param('id') id: string,
+  ): Promise<void> {
+    const closed = await this.sessions.close(visit.caller, backend, id);
+    send(visit, {
+      json: { session_id: id, closed },
+      title: 'Close session',
+      blocks: () => [
+        closed ? 'The session is closed and its transcript is deleted.' : 'There is no such session.',
+      ],
+    });
+  }
+
+  /** A reply has FreeMyGPT's five fields, and others only when they hold something. */
+  private reply(visit: Visit, run: Run): Answer {
+    if (!run.result) return this.answers.outcome(visit, run);
+    const answer = this.answers.state(visit, run);
+    const { session_id, message_id, is_error, text, structured, files, resources } = answer.json;
+    const json = {
+      session_id,
+      message_id,
+      is_error,
+      text,
+      structured,
+      files: files.length > 0 ? files : undefined,
+      resources,
+    };
+    return { ...answer, json };
+  }
+
+  private sendUrl(backend: string, id: string): string {
+    return this.links.route([backend, 'sessions', id, 'send'], undefined, 'message=Hello');
+  }
+}
+
+/** Reads only the arguments that the schema names: FreeMyGPT ignores all other parameters here. */
+function readNamed(query: URLSearchParams, schema: JsonObject): JsonObject {
+  const names = isRecord(schema.properties) ? Object.keys(schema.properties) : [];
+  const known = new Set(['args_json', ...names.flatMap((name) => [name, `${name}_b64`])]);
+  const given = readArguments(new URLSearchParams([...query].filter(([name]) => known.has(name))), schema);
+  return Object.fromEntries(Object.entries(given).filter(([name]) => names.includes(name)));
+}

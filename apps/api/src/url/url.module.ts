@@ -1,0 +1,18 @@
+import { Module } from '@nestjs/common';
+import { APP_FILTER } from '@nestjs/core';
+import { CallsController } from './calls.controller.js';
+import { CatalogController } from './catalog.controller.js';
+import { ErrorFilter } from './error.filter.js';
+import { Links } from './links.js';
+import { RunAnswers } from './run-answers.js';
+import { RunWaiter } from './run-waiter.js';
+import { RunsController } from './runs.controller.js';
+import { SessionsController } from './sessions.controller.js';
+import { TicketsController } from './tickets.controller.js';
+
+/** The door for whoever can only open a URL. */
+@Module({
+  controllers: [RunsController, TicketsController, CatalogController, CallsController, SessionsController],
+  providers: [Links, RunAnswers, RunWaiter, { provide: APP_FILTER, useClass: ErrorFilter }],
+})
+export class UrlModule {}

@@ -1,0 +1,54 @@
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import { ToolgateError } from '@toolgate/core';
+import type { Request, Response } from 'express';
+import { addressOf } from '../address.js';
+import { Gatekeeper } from '../gatekeeper.js';
+import { formatOf } from './pages/format.js';
+import { queryOf } from './parameters.js';
+import { refuseUnattended } from './unattended.js';
+import { visits } from './visit.js';
+
+/** Admits a request by the ticket in its path, or else by its token. */
+@Injectable()
+export class VisitGuard implements CanActivate {
+  constructor(private readonly gatekeeper: Gatekeeper) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const request = context.switchToHttp().getRequest<Request>();
+    const response = context.switchToHttp().getResponse<Response>();
+    const query = queryOf(request);
+    const address = addressOf(request);
+    const { ticket } = request.params;
+    const admitted =
+      typeof ticket === 'string'
+        ? await this.gatekeeper.byTicket(ticket, address)
+        : { caller: await this.gatekeeper.byToken(tokenOf(request, query), address) };
+
+    refuseUnattended(request);
+    if (request.method === 'HEAD') {
+      // Some fetchers probe with HEAD and give up on anything but 200. No handler is reached.
+      response.end();
+      return false;
+    }
+    visits.set(request, {
+      ...admitted,
+      door: 'url',
+      address,
+      request,
+      response,
+      query,
+      format: formatOf(request, query),
+    });
+    return true;
+  }
+}
+
+function tokenOf(request: Request, query: URLSearchParams): string {
+  const header = request.get('authorization') ?? '';
+  const token = /^bearer /i.test(header) ? header.slice('bearer '.length).trim() : query.get('token');
+  if (token) return token;
+  throw new ToolgateError(
+    'unauthorized',
+    'This request has no token. Add token=YOUR_TOKEN to the query, or send the header "Authorization: Bearer YOUR_TOKEN".',
+  );
+}

@@ -1,0 +1,22 @@
+import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import type { Ticket } from '@toolgate/access';
+import type { Origin } from '@toolgate/runs';
+import type { Request, Response } from 'express';
+import type { Format } from './pages/format.js';
+
+/** One authenticated request to the URL door. */
+export interface Visit extends Origin {
+  request: Request;
+  response: Response;
+  query: URLSearchParams;
+  format: Format;
+  /** Set when a ticket, not a token, let it in. */
+  ticket?: Ticket;
+}
+
+export const visits = new WeakMap<Request, Visit>();
+
+/** Gives a handler the visit that the guard admitted. */
+export const Visiting = createParamDecorator((_: unknown, context: ExecutionContext) =>
+  visits.get(context.switchToHttp().getRequest<Request>()),
+);
