@@ -1,0 +1,39 @@
+import { type AuditRecord, readAudit } from '@toolgate/access';
+import type { Command } from 'commander';
+import { administer } from '../connect.js';
+import { parseCount, parseSince } from '../option-values.js';
+import { dataCommand, print, table } from '../output.js';
+
+export function addAuditCommand(program: Command): void {
+  dataCommand(program, 'audit', 'show the audit log, oldest first')
+    .option('--user <name>', 'only what this user did')
+    .option('--since <time>', 'only since then: a time ago such as 2h, or a date', parseSince)
+    .option('--limit <count>', 'only the newest so many', parseCount, 1000)
+    .action(({ user, since, limit }: { user?: string; since?: Date; limit: number }, command: Command) =>
+      administer(command, async ({ db }) => {
+        const found = await readAudit(db, { userName: user, since, limit: limit + 1 });
+        const records = found.slice(-limit);
+        if (found.length > limit)
+          console.error(`These are the newest ${limit} records. For more, raise --limit.`);
+        print(command, records.map(toJson), () => table(records, COLUMNS, 'No records.'));
+      }),
+    );
+}
+
+const COLUMNS = {
+  TIME: (record: AuditRecord) => record.at,
+  WHO: (record: AuditRecord) => record.userName,
+  TOKEN: (record: AuditRecord) => record.tokenId,
+  DOOR: (record: AuditRecord) => record.door,
+  ADDRESS: (record: AuditRecord) => record.address,
+  ACTION: (record: AuditRecord) => record.action,
+  OUTCOME: (record: AuditRecord) => record.outcome,
+  MS: (record: AuditRecord) => record.durationMs,
+  RUN: (record: AuditRecord) => record.runId,
+  WHAT: ({ backend, tool, detail }: AuditRecord) =>
+    backend === null ? detail && JSON.stringify(detail) : `${backend}:${tool ?? ''}`,
+};
+
+function toJson({ userName, tokenId, runId, durationMs, ...rest }: AuditRecord) {
+  return { ...rest, user: userName, token_id: tokenId, run_id: runId, duration_ms: durationMs };
+}

@@ -1,0 +1,100 @@
+import { Users } from '@toolgate/access';
+import { resultText, type Run, RUN_STATUSES, type RunStatus } from '@toolgate/core';
+import { Runs, type RunSummary } from '@toolgate/runs';
+import { type Command, Option } from 'commander';
+import { type AdminSession, administer, openBroker } from '../connect.js';
+import { parseCount } from '../option-values.js';
+import { dataCommand, fields, print, table, terminalSafe } from '../output.js';
+
+export function addRunCommands(program: Command): void {
+  const run = program.command('run').description("look at and cancel any user's runs");
+
+  dataCommand(run, 'list', 'list runs, newest first')
+    .option('--user <name>', "only this user's")
+    .addOption(new Option('--status <status>', 'only those in this state').choices(RUN_STATUSES))
+    .option('--limit <count>', 'at most this many', parseCount, 50)
+    .action((options: { user?: string; status?: RunStatus; limit: number }, command: Command) =>
+      withRuns(command, async (runs, { db }) => {
+        const userId = options.user === undefined ? undefined : (await new Users(db).get(options.user)).id;
+        const list = await runs.list('anyone', { ...options, userId });
+        const json = list.map(({ createdAt, endedAt, ...rest }) => ({
+          ...rest,
+          created_at: createdAt,
+          ended_at: endedAt,
+        }));
+        print(command, json, () => table(list, COLUMNS, 'No runs.'));
+      }),
+    );
+
+  dataCommand(run, 'show <id>', 'show a run with its arguments, events and result').action(
+    (id: string, _options, command: Command) =>
+      withRuns(command, async (runs) => show(command, runs, await runs.get('anyone', id))),
+  );
+
+  dataCommand(run, 'cancel <id>', 'stop a run').action((id: string, _options, command: Command) =>
+    withRuns(command, async (runs, { actor }) =>
+      show(command, runs, await runs.cancel(await runs.get('anyone', id), actor.userName)),
+    ),
+  );
+}
+
+const COLUMNS = {
+  ID: (run: RunSummary) => run.id,
+  ACCEPTED: (run: RunSummary) => run.createdAt,
+  USER: (run: RunSummary) => run.user,
+  TOOL: (run: RunSummary) => `${run.backend}:${run.tool}`,
+  STATUS: (run: RunSummary) => run.status,
+  MS: (run: RunSummary) => run.endedAt && run.endedAt.getTime() - run.createdAt.getTime(),
+};
+
+function withRuns(
+  command: Command,
+  work: (runs: Runs, session: AdminSession) => Promise<void>,
+): Promise<void> {
+  return administer(command, async (session) => {
+    const { environment, db, log, cleanup } = session;
+    await work(new Runs({ db, log, broker: await openBroker(environment, db, log, cleanup) }), session);
+  });
+}
+
+async function show(command: Command, runs: Runs, run: Run): Promise<void> {
+  const { arguments: args, ...request } = await runs.request(run);
+  const events = await runs.events(run, 0);
+  const facts = {
+    id: run.id,
+    status: run.status,
+    backend: run.backend,
+    tool: run.tool,
+    ...request,
+    token_id: run.tokenId,
+    session_id: run.sessionId,
+    created_at: run.createdAt,
+    started_at: run.startedAt,
+    ended_at: run.endedAt,
+  };
+  const text = run.result ? resultText(run.result) : (run.error?.message ?? '');
+  const files = run.result?.files.map(({ mime, size }) => ({ mime, size })) ?? [];
+  const json = {
+    ...facts,
+    arguments: args,
+    events: events.map(({ id, type, data, createdAt }) => ({ id, type, ...data, created_at: createdAt })),
+    code: run.error?.code ?? null,
+    text,
+    structured: run.result?.structuredContent ?? null,
+    files,
+  };
+  const sections = {
+    Arguments: JSON.stringify(args, null, 2),
+    Events: events.map(({ type, data }) => `${type} ${JSON.stringify(data)}`).join('\n'),
+    [run.error ? 'Error' : 'Result']: text,
+    Files: files.map(({ mime, size }) => `${mime}, ${size} bytes`).join('\n'),
+  };
+  print(command, json, () =>
+    [
+      fields(facts),
+      ...Object.entries(sections).flatMap(([name, body]) =>
+        body ? [`${name}:\n${terminalSafe(body)}`] : [],
+      ),
+    ].join('\n\n'),
+  );
+}

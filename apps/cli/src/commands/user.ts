@@ -1,0 +1,72 @@
+import { type Actor, type User, Users } from '@toolgate/access';
+import type { Command } from 'commander';
+import { administer } from '../connect.js';
+import { collect } from '../option-values.js';
+import { dataCommand, print, table } from '../output.js';
+
+const PATTERN_HELP = `
+A pattern is backend:tool, with * as a wildcard: 'memory:*', 'files:read_*', '*'.
+A user may call only what their patterns allow; an admin may call everything.`;
+
+export function addUserCommands(program: Command): void {
+  const user = program
+    .command('user')
+    .description('manage who may call what')
+    .addHelpText('afterAll', PATTERN_HELP);
+
+  dataCommand(user, 'add <name>', 'add a user')
+    .option('--admin', 'let them call everything')
+    .option('--allow <pattern>', 'what they may call; repeat it for more', collect)
+    .action((name: string, options: { admin?: true; allow?: string[] }, command: Command) =>
+      change(command, (users, actor) =>
+        users.add(actor, name, { admin: options.admin ?? false, allow: options.allow ?? [] }),
+      ),
+    );
+
+  dataCommand(user, 'list', 'list the users').action((_options, command: Command) =>
+    administer(command, async ({ db }) => {
+      const users = await new Users(db).list();
+      print(command, users.map(toJson), () => toTable(users));
+    }),
+  );
+
+  for (const [verb, description] of [
+    ['allow', 'give a user more patterns'],
+    ['disallow', 'take patterns from a user'],
+  ] as const) {
+    dataCommand(user, `${verb} <name> <patterns...>`, description).action(
+      (name: string, patterns: string[], _options, command: Command) =>
+        change(command, (users, actor) => users[verb](actor, name, patterns)),
+    );
+  }
+
+  for (const [verb, description] of [
+    ['disable', "stop all of a user's tokens from working"],
+    ['enable', 'undo disable'],
+  ] as const) {
+    dataCommand(user, `${verb} <name>`, description).action((name: string, _options, command: Command) =>
+      change(command, (users, actor) => users[verb](actor, name)),
+    );
+  }
+}
+
+function change(command: Command, edit: (users: Users, actor: Actor) => Promise<User>): Promise<void> {
+  return administer(command, async ({ db, actor }) => {
+    const user = await edit(new Users(db), actor);
+    print(command, toJson(user), () => toTable([user]));
+  });
+}
+
+function toJson({ id, name, admin, allow, disabledAt, createdAt }: User) {
+  return { id, name, admin, allow, disabled: disabledAt !== null, created_at: createdAt };
+}
+
+function toTable(users: User[]): string {
+  const columns = {
+    NAME: (user: User) => user.name,
+    ROLE: (user: User) => (user.admin ? 'admin' : 'user'),
+    STATE: (user: User) => (user.disabledAt ? 'disabled' : 'enabled'),
+    'MAY CALL': (user: User) => (user.admin ? 'everything' : user.allow.join(' ') || 'nothing'),
+  };
+  return table(users, columns, 'No users.');
+}

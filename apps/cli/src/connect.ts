@@ -1,0 +1,95 @@
+import { userInfo } from 'node:os';
+import { type Actor, Users } from '@toolgate/access';
+import { type Environment, readEnvironment } from '@toolgate/config';
+import { endsWithin, type Logger, newId } from '@toolgate/core';
+import { Broker } from '@toolgate/queue';
+import { Database, migrate, openEmbeddedPostgres } from '@toolgate/store';
+import type { Command } from 'commander';
+import { Cleanup } from './cleanup.js';
+import { createLogger } from './log.js';
+
+const CLOSE_MS = 3000;
+
+export function environmentOf(command: Command): Environment {
+  return readEnvironment(command.optsWithGlobals());
+}
+
+/** `DATABASE_URL`, or else the embedded Postgres, which is started unless another toolgate process has. */
+export async function databaseUrl(environment: Environment, log: Logger, cleanup: Cleanup): Promise<string> {
+  if (environment.databaseUrl !== undefined) return environment.databaseUrl;
+  const embedded = await openEmbeddedPostgres(environment.dataDir, log);
+  cleanup.add(() => embedded.close());
+  return embedded.url;
+}
+
+export function openDatabase(url: string, log: Logger, cleanup: Cleanup): Database {
+  const db = new Database(url, newId('toolgate'), log);
+  cleanup.add(() => endsWithin(CLOSE_MS, db.close()));
+  return db;
+}
+
+export async function openMigrated(environment: Environment, log: Logger, cleanup: Cleanup) {
+  const url = await databaseUrl(environment, log, cleanup);
+  const applied = await migrate(url);
+  if (applied.length > 0) log.info({ applied }, 'database migrated');
+  const db = openDatabase(url, log, cleanup);
+  await new Users(db).ensureAdmin();
+  return { db, applied };
+}
+
+export async function openBroker(
+  environment: Environment,
+  db: Database,
+  log: Logger,
+  cleanup: Cleanup,
+): Promise<Broker> {
+  const broker = await Broker.connect(db, environment.redisUrl, log);
+  cleanup.add(() => broker.close());
+  return broker;
+}
+
+export interface AdminSession {
+  environment: Environment;
+  db: Database;
+  /** The migrations that were applied on the way in. */
+  applied: string[];
+  log: Logger;
+  actor: Actor;
+  cleanup: Cleanup;
+}
+
+/** Runs an admin command against the database, whether or not a server is running. */
+export async function administer(
+  command: Command,
+  work: (session: AdminSession) => Promise<void> | void,
+): Promise<void> {
+  const environment = environmentOf(command);
+  const log = await quietLogger(environment);
+  await Cleanup.after(async (cleanup) => {
+    const opened = await openMigrated(environment, log, cleanup);
+    await work({
+      ...opened,
+      environment,
+      log,
+      cleanup,
+      actor: { userName: `os:${systemUser()}`, door: 'cli' },
+    });
+  });
+}
+
+/** For commands whose output is the point. */
+export function quietLogger(environment: Environment): Promise<Logger> {
+  return createLogger({
+    ...environment,
+    logLevel: environment.logLevel === 'info' ? 'error' : environment.logLevel,
+  });
+}
+
+function systemUser(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    // A container can run as a uid that has no name.
+    return String(process.getuid?.());
+  }
+}

@@ -1,0 +1,47 @@
+#!/usr/bin/env node
+import { ToolgateError } from '@toolgate/core';
+import { Command } from 'commander';
+import { addAuditCommand } from './commands/audit.js';
+import { addDoctorCommand } from './commands/doctor.js';
+import { addMigrateCommand } from './commands/migrate.js';
+import { addRunCommands } from './commands/run.js';
+import { addServerCommands } from './commands/serve.js';
+import { addTokenCommands } from './commands/token.js';
+import { addUserCommands } from './commands/user.js';
+import { VERSION } from './version.js';
+
+const program = new Command('toolgate')
+  .description("A gateway through which a team's chat assistants use the tools on the team's own server.")
+  .version(VERSION)
+  .option('--config <file>', 'the config file (default: TOOLGATE_CONFIG, then DATA_DIR/config.yaml)')
+  .option('--data-dir <folder>', 'where data is kept (default: TOOLGATE_DATA_DIR, then ~/.toolgate)')
+  .configureHelp({ showGlobalOptions: true })
+  .showHelpAfterError('Add --help to see what this command takes.')
+  .addHelpText(
+    'after',
+    `
+Examples:
+  toolgate serve
+  toolgate user add alice --allow 'memory:*' --allow 'files:read_*'
+  toolgate token create alice --label laptop`,
+  );
+
+addServerCommands(program);
+addDoctorCommand(program);
+addMigrateCommand(program);
+addUserCommands(program);
+addTokenCommands(program);
+addRunCommands(program);
+addAuditCommand(program);
+
+// A reader that has gone, as in `toolgate audit | head`, is no reason to skip the clean-up.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(error instanceof ToolgateError ? `toolgate: ${error.message}` : error);
+  process.exitCode = 1;
+}
+// Leaves once the output is written, even if a connection to a server that is away would not close.
+process.stderr.write('', () => process.stdout.write('', () => process.exit()));

@@ -1,0 +1,110 @@
+import { existsSync } from 'node:fs';
+import { hostname } from 'node:os';
+import {
+  bootstrapToken,
+  ConfigSource,
+  type Environment,
+  keepSecretKey,
+  writeStarterConfig,
+} from '@toolgate/config';
+import { endsWithin, type Logger, ToolgateError } from '@toolgate/core';
+import { Roster } from '@toolgate/queue';
+import { type Context, startRetention, Sweeper } from '@toolgate/runs';
+import { lockDataDir } from '@toolgate/store';
+import { Cleanup } from '../cleanup.js';
+import { openBroker, openMigrated } from '../connect.js';
+import { createLogger } from '../log.js';
+import { VERSION } from '../version.js';
+import { checkRequiredBackends, ensureToken } from './first-steps.js';
+import { Listener } from './listener.js';
+import { checkBackendNames, type Role, serves } from './role.js';
+import { StopRequest } from './stop-request.js';
+import { workerHealth } from './worker-health.js';
+
+/** For the last answers to be written, once no request waits any more. */
+const LAST_ANSWERS_MS = 3000;
+
+/** `serve`, `api` and `worker`: one sequence, of which each role runs its parts. Resolves when all has stopped. */
+export async function runServer(environment: Environment, role: Role): Promise<void> {
+  const stop = new StopRequest();
+  const isStopping = () => stop.made;
+  const log = await createLogger(environment);
+  const apiModule = role.name === 'worker' ? undefined : await import('@toolgate/api');
+  const workerModule = role.name === 'api' ? undefined : await import('@toolgate/worker');
+
+  await Cleanup.after(async (cleanup) => {
+    if (role.name === 'serve') {
+      const lock = await lockDataDir(environment.dataDir);
+      cleanup.add(() => lock.release());
+    }
+    const secretKey = secretKeyFor(environment, role);
+    const config = openConfig(environment, role, log);
+    let token = bootstrapToken(config.current);
+    config.onChange((next) => (token = bootstrapToken(next)));
+    const listener = role.listens ? await Listener.open(environment.host, environment.port) : undefined;
+    cleanup.add(() => listener?.destroy());
+
+    const { db } = await openMigrated(environment, log, cleanup);
+    const context: Context = { config, db, log, broker: await openBroker(environment, db, log, cleanup) };
+    const place = role.name === 'serve' ? `${hostname()}:${environment.dataDir}` : hostname();
+    // The lock proves that the last `serve` here is dead, so its runs need not wait for its lease to run out.
+    if (role.name === 'serve') await new Roster(db, context.broker).removeAt(place);
+    cleanup.add(config.watch());
+    cleanup.add(new Sweeper(context).start());
+    cleanup.add(startRetention(context));
+
+    const mayStart = (backend: string) => serves(role, backend);
+    const worker = await workerModule?.startWorker({
+      context,
+      dataDir: environment.dataDir,
+      place,
+      serves: mayStart,
+    });
+    cleanup.add(() => worker?.stop(0));
+    await checkRequiredBackends(context, mayStart);
+
+    const publicUrl = environment.publicUrl ?? listener?.url ?? '';
+    const api = await apiModule?.createApi({
+      context,
+      publicUrl,
+      secretKey,
+      isStopping,
+      version: VERSION,
+      bootstrapToken: () => token,
+    });
+    const welcome =
+      role.name === 'serve' && token === undefined ? await ensureToken(context, publicUrl) : undefined;
+    listener?.serve(api?.handle ?? workerHealth(context, isStopping));
+    log.info({ role: role.name, url: listener?.url, config: environment.configPath }, 'ready');
+    if (role.name === 'serve')
+      console.log([`Toolgate ${VERSION} is ready at ${publicUrl}`, welcome].filter(Boolean).join('\n\n'));
+
+    const drainS = Math.min(await stop.longestDrainS, config.current.server.drainS);
+    log.info({ drain_s: drainS }, 'stopping');
+    // A worker's port stays open to the end, to say that it is stopping.
+    const answered = api && listener ? listener.close() : Promise.resolve();
+    await (worker ? worker.stop(drainS) : endsWithin(drainS * 1000, answered));
+    api?.endWaits();
+    await endsWithin(LAST_ANSWERS_MS, answered);
+  });
+  log.info({}, 'stopped');
+}
+
+function secretKeyFor({ secretKey, dataDir }: Environment, role: Role): string {
+  if (secretKey !== undefined) return secretKey;
+  if (role.name === 'serve') return keepSecretKey(dataDir);
+  throw new ToolgateError(
+    'cannot_start',
+    `"toolgate ${role.name}" needs TOOLGATE_SECRET_KEY, the same for every api and worker. "toolgate new-token" prints a fit value; coming from "toolgate serve", use the one in secret.key in its data folder.`,
+  );
+}
+
+function openConfig({ configPath, configNamed }: Environment, role: Role, log: Logger): ConfigSource {
+  if (role.name === 'serve' && !configNamed && !existsSync(configPath)) {
+    writeStarterConfig(configPath);
+    console.log(`Wrote a starter config to ${configPath}`);
+  }
+  const config = new ConfigSource(configPath, { log, starts: (backend) => serves(role, backend) });
+  checkBackendNames(role, config.current);
+  return config;
+}
