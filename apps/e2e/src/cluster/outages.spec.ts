@@ -1,0 +1,121 @@
+import { useCluster } from '../harness/cluster.js';
+import { get, open, runReaches } from '../harness/http.js';
+import { describeWithRedis } from '../harness/services.js';
+import { until } from '../harness/signals.js';
+
+describeWithRedis('outages', () => {
+  const cluster = useCluster();
+  const readiness = (api, status) =>
+    until(async () => {
+      const answer = await open(`${api.url}/readyz`);
+      return answer.status === status && answer.body;
+    });
+  const serviceReturns = (api) =>
+    until(async () => (await get(api, '/u/call/pid')).body.status === 'succeeded');
+
+  describe.each(['cut', 'silence'])('by %s', (fault) => {
+    test('with Postgres away, readyz says so and requests get a 503; then service returns', async () => {
+      const { site } = cluster;
+      cluster.configure({ u: site.unruly('u') });
+      const cable = await cluster.cable('DATABASE_URL');
+      const [api] = await Promise.all(['api', 'worker'].map((role) => site.start(role, [], cable.env)));
+      await serviceReturns(api);
+
+      cable[fault]();
+      expect(await readiness(api, 503)).toMatchObject({
+        database: 'away',
+        queue: 'ok',
+        code: 'database_away',
+      });
+      const answers = await Promise.all(
+        ['/u/call/write?id=1', '/u/tools', '/u/sessions/new', '/-/runs'].map((path) => get(api, path)),
+      );
+      for (const { status, body, headers } of answers) {
+        expect([status, body.code, headers.get('retry-after')]).toEqual([503, 'database_away', '2']);
+      }
+      expect((await open(`${api.url}/healthz`)).status).toBe(200);
+
+      cable.mend();
+      await readiness(api, 200);
+      await serviceReturns(api);
+    });
+
+    test('with Redis away, readyz says so and calls are accepted; they run once when it returns', async () => {
+      const { site } = cluster;
+      cluster.configure({ u: site.unruly('u'), unlisted: site.unruly('unlisted') });
+      const cable = await cluster.cable('REDIS_URL');
+      const [api] = await Promise.all(['api', 'worker'].map((role) => site.start(role, [], cable.env)));
+      await serviceReturns(api);
+
+      cable[fault]();
+      expect(await readiness(api, 503)).toMatchObject({ database: 'ok', queue: 'away', code: 'queue_away' });
+      const accepted = await get(api, '/u/call/write?id=later&_wait=0.5');
+      expect(accepted).toMatchObject({ status: 202, body: { status: 'queued' } });
+      expect((await get(api, '/u/tools')).status).toBe(200);
+      expect(await get(api, '/unlisted/tools')).toMatchObject({ status: 503, body: { code: 'queue_away' } });
+
+      cable.mend();
+      expect((await open(accepted.body.poll_url)).body.text).toBe('later');
+      expect(site.journal('u', 'call').filter(({ tool }) => tool === 'write')).toHaveLength(1);
+    });
+  });
+
+  test('a result that is ready while Postgres is away is stored later, even after the lease has lapsed', async () => {
+    const { site } = cluster;
+    cluster.configure({ u: site.unruly('u') });
+    const cable = await cluster.cable('DATABASE_URL');
+    const [api, worker] = await Promise.all(['api', 'worker'].map((role) => site.start(role, [], cable.env)));
+    const gate = site.gate('u');
+    const waiting = get(api, `/u/call/hold?${gate.query}`);
+    await gate.reached();
+    cable.cut();
+    gate.open();
+    await worker.logged('leases not renewed in time; stopping their processes');
+    await until(async () => (await cluster.sql('SELECT FROM workers WHERE expires_at < now()')).length === 1);
+
+    cable.mend();
+    expect((await waiting).body).toMatchObject({ status: 'succeeded', text: 'released' });
+  });
+
+  test('a waiting request gets its result even when the wake-up is lost', async () => {
+    const { site } = cluster;
+    cluster.configure({ u: site.unruly('u') });
+    const cable = await cluster.cable('REDIS_URL');
+    const [api] = await Promise.all([site.start('api', [], cable.env), site.start('worker')]);
+    const gate = site.gate('u');
+    const waiting = get(api, `/u/call/hold?${gate.query}&_wait=3600`);
+    await gate.reached();
+    cable.cut();
+    gate.open();
+    expect((await waiting).body.text).toBe('released');
+  });
+
+  test('processes that start with Redis away take up work when it comes', async () => {
+    const { site } = cluster;
+    cluster.configure({ u: site.unruly('u') });
+    const cable = await cluster.cable('REDIS_URL');
+    cable.cut();
+    const [api] = await Promise.all(['api', 'worker'].map((role) => site.start(role, [], cable.env)));
+    expect((await readiness(api, 503)).queue).toBe('away');
+    cable.mend();
+    await serviceReturns(api);
+  });
+
+  test.each(['Redis', 'Postgres'])(
+    'a running call outlives a crash of Postgres, with the queue in %s',
+    async (queue) => {
+      const { site } = cluster;
+      if (queue === 'Postgres') delete site.env.REDIS_URL;
+      cluster.configure({ u: site.unruly('u') }, { server: { lease_s: 60 } });
+      const [api] = await cluster.start('api', 'worker');
+      const gate = site.gate('u');
+      const { run_id } = (await get(api, `/u/call/hold?${gate.query}&_wait=0`)).body;
+      await gate.reached();
+
+      await cluster.postgres.restart();
+      gate.open();
+      await runReaches(api, run_id, 'succeeded');
+      await serviceReturns(api);
+    },
+  );
+});

@@ -1,0 +1,47 @@
+import { layCable } from './cable.js';
+import { query, startPostgres, startRedis } from './services.js';
+import { Site } from './site.js';
+
+/** Long enough for a loaded two-core machine to renew it. */
+const LEASE_S = 5;
+
+/** Gives each test of a `describe` a new site on an empty Postgres database and an empty Redis. */
+export function useCluster() {
+  const cables = [];
+  const cluster = {
+    configure: (backends, more = {}) =>
+      cluster.site.configure({ ...more, server: { lease_s: LEASE_S, ...more.server }, backends }),
+    start: (...roles) => Promise.all(roles.map((role) => cluster.site.start(role))),
+    sql: (text, values) => query(cluster.site.env.DATABASE_URL, text, values),
+    async cable(variable) {
+      const cable = await layCable(cluster.site.env[variable]);
+      cables.push(cable);
+      return { ...cable, env: { [variable]: cable.url } };
+    },
+    /** Which of these workers has claimed the run. */
+    async workerOf(runId, workers) {
+      const [{ worker_id }] = await cluster.sql('SELECT worker_id FROM runs WHERE id = $1', [runId]);
+      return workers.find((worker) =>
+        worker.logs.some((line) => line.msg === 'worker ready' && line.worker_id === worker_id),
+      );
+    },
+  };
+  beforeAll(async () => {
+    [cluster.postgres, cluster.redis] = await Promise.all([startPostgres(), startRedis()]);
+  });
+  beforeEach(async () => {
+    cluster.site = new Site();
+    await cluster.redis.send('FLUSHALL');
+    Object.assign(cluster.site.env, {
+      DATABASE_URL: await cluster.postgres.newDatabase(),
+      REDIS_URL: cluster.redis.url,
+      TOOLGATE_SECRET_KEY: 'the-secret-key-of-the-test-cluster',
+    });
+  });
+  afterEach(async () => {
+    await cluster.site.close();
+    await Promise.all(cables.splice(0).map((cable) => cable.close()));
+  });
+  afterAll(() => Promise.all([cluster.postgres?.close(), cluster.redis?.close()]));
+  return cluster;
+}

@@ -1,0 +1,28 @@
+import { BOOTSTRAP } from './site.js';
+import { until } from './signals.js';
+
+export async function open(url, init = {}) {
+  const response = await fetch(url, init);
+  const bytes = Buffer.from(await response.arrayBuffer());
+  const text = bytes.toString();
+  const body =
+    text && response.headers.get('content-type')?.includes('application/json') ? JSON.parse(text) : undefined;
+  return { status: response.status, headers: response.headers, bytes, text, body };
+}
+
+/** Opens a route as a URL fetcher would, with the token in the query. */
+export function get(server, path, { token = BOOTSTRAP, ...init } = {}) {
+  return open(`${server.url}${path}${path.includes('?') ? '&' : '?'}token=${token}`, init);
+}
+
+/** The run, once it has this status. */
+export function runReaches(server, runId, status, options = {}) {
+  return until(async () => {
+    const { body } = await get(server, `/-/runs/${runId}`, options);
+    if (body.status === status) return body;
+    if (body.run_id && !['queued', 'running'].includes(body.status)) {
+      throw new Error(`Expected the run to be ${status}: ${JSON.stringify(body)}`);
+    }
+    return undefined;
+  });
+}

@@ -1,0 +1,33 @@
+import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Only so that a test that hangs says what it was waiting for. */
+const GIVE_UP_MS = 90_000;
+
+/** Waits for a state that sends no event: resolves to the first truthy value of `look`. */
+export async function until(look) {
+  const deadline = Date.now() + GIVE_UP_MS;
+  for (;;) {
+    const value = await look();
+    if (value) return value;
+    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${look}`);
+    await sleep(40);
+  }
+}
+
+/** A zombie is dead: a container may have nobody to reap it. */
+export function isAlive(pid) {
+  const state = spawnSync('ps', ['-o', 'stat=', '-p', String(pid)], { encoding: 'utf8' });
+  if (state.error) throw state.error;
+  return state.stdout.trim() !== '' && !state.stdout.trim().startsWith('Z');
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
