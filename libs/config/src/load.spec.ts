@@ -95,6 +95,8 @@ test.each([
   ['a timeout with a unit', entry(['default_timeout_s: 2m']), /:4: .*number of seconds/],
   ['a bad proxy', `${entry([])}server: { trusted_proxies: [10.0.0.0/40] }`, /:4: .*range such as/],
   ['a name that is no path segment', 'backends:\n  a/b: { command: x }', /:2: .*part of a URL/],
+  ['a pasted fence', `\`\`\`yaml\n${entry([])}`, /:1: .*fence/],
+  ['a no-break space', entry(['scope:\u00a0user']), /:4: .*no-break/],
   ['an empty file', '', /:1: .*at least one backend/],
   ['a legacy code page', Buffer.from(entry(['cwd: /é']), 'latin1'), /:4: .*UTF-8/],
   ['JSON without a comma', '{"mcpServers": {"a": {\n"command": "hunter22"\n"args": []}}}', /:3: .*comma/],

@@ -4,6 +4,16 @@ import { readJson } from './json.js';
 import { readToml } from './toml.js';
 import { readYaml } from './yaml.js';
 
+/** What editors and web pages do to a file, and which a parser would report as something else. */
+const PASTE_DAMAGE: [sign: RegExp, mend: string][] = [
+  [/[\uFFFD\0]/, 'This line is not valid UTF-8. Save the file as UTF-8.'],
+  [
+    /^ *(?:"?[\w.-]+"?(?: ?[:=] ?)?)?\u00a0/m,
+    'This line has a no-break space, as pasted from a web page. Retype its spaces.',
+  ],
+  [/^```/m, 'This line is a Markdown fence, pasted along with the config. Delete it.'],
+];
+
 /** Takes a byte-order mark, UTF-16 with or without one, and any line ending. */
 export function decode(bytes: Uint8Array): string {
   const [first, second] = bytes;
@@ -15,15 +25,10 @@ export function decode(bytes: Uint8Array): string {
 }
 
 export function readDocument(path: string, text: string): Document {
-  const unreadable = /[\uFFFD\0]/.exec(text);
-  if (unreadable)
-    throw new Unreadable(unreadable.index, 'This line is not valid UTF-8. Save the file as UTF-8.');
-  const oddIndent = /^ *\u00a0/m.exec(text);
-  if (oddIndent)
-    throw new Unreadable(
-      oddIndent.index,
-      'This line is indented with no-break spaces, as pasted from a web page. Retype them.',
-    );
+  for (const [sign, mend] of PASTE_DAMAGE) {
+    const found = sign.exec(text);
+    if (found) throw new Unreadable(found.index, mend);
+  }
 
   const extension = extname(path).toLowerCase();
   if (extension === '.toml' || /^\[mcp_servers\b/m.test(text)) return readToml(text);

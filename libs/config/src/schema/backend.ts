@@ -4,7 +4,7 @@ import { choice, count, flag, list, seconds, section, text, textMap } from './va
 
 const shape = {
   type: choice(['mcp', 'command', 'codex']).default('mcp'),
-  command: text.optional(),
+  command: text.transform((command) => command.trim()).optional(),
   args: list(text).optional(),
   env: textMap(/^[^=\0]+$/, 'a variable').optional(),
   inherit_env: z
