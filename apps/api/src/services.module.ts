@@ -1,6 +1,6 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { Authenticator, Tickets } from '@toolgate/access';
-import { Calls, Catalog, Deliveries, Runs, Sessions, Waiters } from '@toolgate/runs';
+import { Calls, Catalog, Deliveries, Refusals, Runs, Sessions, Waiters } from '@toolgate/runs';
 import { Gatekeeper } from './gatekeeper.js';
 import { ApiOptions } from './options.js';
 
@@ -13,12 +13,14 @@ export class ServicesModule {
     const catalog = new Catalog(context, waiters);
     const sessions = new Sessions(context);
     const deliveries = new Deliveries(context);
+    const refusals = new Refusals(context.db);
     const services = [
+      refusals,
       waiters,
       catalog,
       sessions,
       deliveries,
-      new Calls(context, catalog, sessions, deliveries),
+      new Calls(context, catalog, sessions, deliveries, refusals),
       new Runs(context),
       new Authenticator(context.db, secretKey, bootstrapToken),
       new Tickets(secretKey),

@@ -32,6 +32,7 @@ export class Instance implements Occupant {
   private readonly turns = new Turns(() => this.settings.concurrency);
   private readonly waiting = new Set<HeldRun>();
   private readonly active = new Set<HeldRun>();
+  private readonly users = new Set<string>();
   private backend?: Backend;
   private leased?: Promise<void>;
   private admitted?: Promise<void>;
@@ -58,6 +59,7 @@ export class Instance implements Occupant {
   /** Waits for the run's turn and for the process, then does `work`. Rejects if the run is stopped before that. */
   async use(held: HeldRun, work: (started: Started) => Promise<void>): Promise<void> {
     this.waiting.add(held);
+    this.users.add(held.run.user.id);
     this.idleSince = undefined;
     clearTimeout(this.idleTimer);
     let endTurn: (() => void) | undefined;
@@ -82,8 +84,8 @@ export class Instance implements Occupant {
   /** Closes the instance if its lease is another worker's. */
   async confirmLease(): Promise<void> {
     const { context, placement, predecessor, workerId } = this.parts;
-    await predecessor;
     if (this.key.instance === STATELESS) return;
+    await predecessor;
     if ((await context.db.persist(() => placement.holder(this.key))) !== workerId) void this.close();
   }
 
@@ -137,6 +139,7 @@ export class Instance implements Occupant {
       startupTimeoutS,
       supervisor,
       leased: scope !== 'stateless',
+      hasOneUser: () => this.users.size === 1,
       log: context.log.child(scope === 'user' ? { backend: name, user: userName } : { backend: name }),
       onTools: (tools) => void this.publish(tools).catch(() => undefined),
     });

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Supervisor } from '@toolgate/backends';
 import type { BackendConfig, Config } from '@toolgate/config';
-import { hasCode } from '@toolgate/core';
+import { endsWithin, hasCode } from '@toolgate/core';
 import { type InstanceKey, instanceName, Placement, STATELESS } from '@toolgate/queue';
 import { Dispatcher, type QueuedRun } from '@toolgate/runs';
 import { Instance } from './instance.js';
@@ -33,7 +33,9 @@ export class Instances {
   for(run: QueuedRun, settings: BackendConfig): Instance {
     const key = { backend: run.backend, instance: run.instance };
     const existing = this.open.get(instanceName(key));
-    if (existing) return existing;
+    if (existing?.workerId === this.membership.id) return existing;
+    // One that was made while this worker was being given a new id can claim nothing.
+    void existing?.close();
     const instance: Instance = new Instance(key, settings, {
       context: this.options.context,
       dataDir: this.options.dataDir,
@@ -62,7 +64,7 @@ export class Instances {
     for (const instance of this.open.values()) {
       const settings = config.backends.get(instance.key.backend);
       if (settings?.fingerprint === instance.settings.fingerprint) instance.settings = settings;
-      else void instance.close();
+      else void this.retire(instance, config.server.drainS);
     }
     this.cap.rebalance();
   }
@@ -87,6 +89,13 @@ export class Instances {
       if (!this.open.has(instanceName(key)) && !this.handovers.has(instanceName(key)))
         this.handOver(key, workerId, Promise.resolve());
     }
+  }
+
+  /** Everyone waits for a shared backend's new process, so one user's long call gets only the drain time. */
+  private async retire(instance: Instance, drainS: number): Promise<void> {
+    const closed = instance.close();
+    if (instance.settings.scope === 'shared' && !(await endsWithin(drainS * 1000, closed)))
+      instance.interrupt();
   }
 
   private handOver(key: InstanceKey, workerId: string, stopped: Promise<void>): void {

@@ -48,8 +48,17 @@ export class Membership extends EventEmitter<Events> {
   }
 
   async join(): Promise<void> {
-    const { config, log } = this.options.context;
     await this.renew();
+    this.keepRenewing();
+    // A pause that was right for the old `lease_s` can be too long for the new.
+    this.options.context.config.onChange(() => {
+      if (!this.draining) this.keepRenewing();
+    });
+  }
+
+  private keepRenewing(): void {
+    const { config, log } = this.options.context;
+    this.stopRenewing?.();
     this.stopRenewing = repeat(
       () => config.current.server.leaseS * 1000 * RENEW_EVERY,
       () => this.renew(),

@@ -20,6 +20,7 @@ export async function probeBackend(settings: BackendConfig, userName: string, lo
       supervisor,
       log,
       leased: false,
+      hasOneUser: () => true,
       onTools: () => undefined,
     });
     try {

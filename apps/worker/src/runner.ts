@@ -92,6 +92,8 @@ export class Runner {
   private async execute(held: HeldRun, instance: Instance, started: Started): Promise<void> {
     const claim = await this.claims.claim(held.run, instance.workerId);
     if (!claim) return instance.confirmLease();
+    // The claim can have waited out an outage, or this worker a freeze.
+    if (held.stoppedBy || !this.mayHold(held.run)) return this.claims.giveBack(claim);
     const outcome =
       'backend' in started
         ? await this.attempt(held, claim, instance, started.backend)
@@ -115,8 +117,6 @@ export class Runner {
     backend: Backend,
   ): Promise<Outcome | undefined> {
     const { run, signal } = held;
-    // This worker may have been frozen since it sent the claim.
-    if (!this.mayHold(run)) return undefined;
     const events = new EventWriter(this.claims, claim, this.options.context.log);
     try {
       const result =

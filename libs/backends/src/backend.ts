@@ -28,6 +28,8 @@ export interface BackendOptions<L> {
   supervisor: Supervisor;
   /** Whether its processes must die when the worker's lease runs out. */
   leased: boolean;
+  /** While false, its stderr may hold one user's data, and is kept from the others. */
+  hasOneUser: () => boolean;
   log: Logger;
   /** Called when it starts and whenever its tools change. */
   onTools: (tools: Tool[]) => void;

@@ -30,7 +30,16 @@ function make(launch, more = {}) {
     secrets: [],
     headers: {},
   };
-  const options = { name: 'b', startupTimeoutS: 60, supervisor, leased: true, log, onTools() {}, ...more };
+  const options = {
+    name: 'b',
+    startupTimeoutS: 60,
+    supervisor,
+    leased: true,
+    hasOneUser: () => true,
+    log,
+    onTools() {},
+    ...more,
+  };
   return backends[backends.push(createBackend({ ...options, launch: { ...defaults, ...launch } })) - 1];
 }
 
@@ -178,6 +187,18 @@ describe('a remote server', () => {
       .start()
       .catch((error) => error);
     expect([message.includes('401'), message.includes('hunter22')]).toEqual([true, false]);
+  });
+
+  test('that restarted between calls is joined again, for all the calls that find out at once', async () => {
+    const server = await serve();
+    const backend = await started(server.at('/mcp'));
+    await server.kill();
+    await serve('--port', server.port);
+    await backend.start();
+    expect(await Promise.all(['a', 'b'].map((message) => textOf(backend, 'echo', { message })))).toEqual([
+      'Echo: a',
+      'Echo: b',
+    ]);
   });
 
   test.each(['/mcp', '/sse'])(

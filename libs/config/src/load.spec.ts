@@ -167,6 +167,7 @@ test('default retention shrinks to fit that of runs', () => {
     runsS: 3600,
     filesS: 3600,
     eventsS: 3600,
+    sessionsS: Infinity,
     auditS: Infinity,
   });
 });

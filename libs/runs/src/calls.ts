@@ -1,4 +1,4 @@
-import { type Actor, MinuteCounter, writeAudit } from '@toolgate/access';
+import { MinuteCounter } from '@toolgate/access';
 import type { BackendConfig } from '@toolgate/config';
 import {
   canonicalJson,
@@ -17,6 +17,7 @@ import type { Context } from './context.js';
 import type { Deliveries } from './deliveries.js';
 import { Dispatcher } from './dispatcher.js';
 import { draftRun, insertRun, type Origin } from './intake.js';
+import type { Refusals } from './refusals.js';
 import { findRun } from './rows.js';
 import { type Sessions, unknownSession } from './sessions.js';
 
@@ -39,6 +40,8 @@ export interface CallRequest {
   session?: { id: string; message: string };
   /** Called once the caller is known to be allowed, since reading arguments takes the tool's schema. */
   read(tool: Tool): CallInput;
+  /** Aborts when the caller has gone. That never cancels a run, but none is made for nobody. */
+  hangUp: AbortSignal;
 }
 
 export interface Submission {
@@ -57,6 +60,7 @@ export class Calls {
     private readonly catalog: Catalog,
     private readonly sessions: Sessions,
     private readonly deliveries: Deliveries,
+    private readonly refusals: Refusals,
   ) {
     this.dispatcher = new Dispatcher(context);
     this.rate = new MinuteCounter(context.db, 'calls');
@@ -74,10 +78,13 @@ export class Calls {
         }
         throw error;
       });
+      // A backend's first start can outlast a fetcher, whose retry is by now waiting beside this request.
+      if (request.hangUp.aborted)
+        throw new ToolgateError('not_run', 'The caller left before the call was accepted.');
       return await this.accept(origin, backend, tool, input, session);
     } catch (error) {
       if (error instanceof ToolgateError && error.code !== 'database_away')
-        await this.auditRefusal(origin, request, error);
+        await this.refusals.ofCall(origin, request, error);
       throw error;
     }
   }
@@ -92,7 +99,7 @@ export class Calls {
       { retryAfterS: resetsInS },
     );
     // One record stands for the rest of the minute, or a flood could fill the audit log.
-    if (count === limit + 1) await this.auditRefusal(origin, request, refusal);
+    if (count === limit + 1) await this.refusals.ofCall(origin, request, refusal);
     throw refusal;
   }
 
@@ -170,17 +177,5 @@ export class Calls {
       );
     }
     return findRun(db, which);
-  }
-
-  private async auditRefusal(origin: Origin, request: CallRequest, error: ToolgateError): Promise<void> {
-    const { caller, door, address } = origin;
-    const actor: Actor = { userName: caller.user.name, tokenId: caller.token.id, door, address };
-    const entry = {
-      action: 'call.refuse',
-      outcome: error.code,
-      backend: request.backend,
-      tool: request.tool,
-    };
-    await this.context.db.orm((orm) => writeAudit(orm, actor, entry));
   }
 }

@@ -9,6 +9,8 @@ const MAX_ATTEMPTS = 3;
 /** Of a run's events, the newest are kept. */
 export const MAX_EVENTS = 1000;
 
+const REQUEUE = sql`status = 'queued', worker_id = NULL, claim = NULL, enqueue_at = created_at`;
+
 export interface QueuedRun extends InstanceKey {
   id: string;
   user: { id: string; name: string };
@@ -82,6 +84,15 @@ export class Claims {
     return this.context.db.persist(() => endRun(this.context, run, outcome, { condition: fence }));
   }
 
+  /** For a call that was never sent, which any tool may make again. */
+  async giveBack({ run, fence }: Claim): Promise<void> {
+    const { db } = this.context;
+    await db.persist(() =>
+      db.query(sql`
+        UPDATE runs SET ${REQUEUE}, attempts = attempts - 1 WHERE id = ${run.id} AND status = 'running' AND ${fence}`),
+    );
+  }
+
   /** For a call that was cut off, so that nobody knows whether it took effect. */
   abandon({ run, fence }: Claim): Promise<void> {
     return this.context.db.persist(() => retryOrLose(this.context, run, fence));
@@ -106,7 +117,7 @@ export async function retryOrLose(
   const interrupted = sql`status = 'running' AND ${which}`;
   const mayRetry = sql`(repeatable AND attempts < ${MAX_ATTEMPTS})`;
   const retried = await context.db.query(sql`
-    UPDATE runs SET status = 'queued', worker_id = NULL, claim = NULL, enqueue_at = created_at
+    UPDATE runs SET ${REQUEUE}
     WHERE id = ${run.id} AND ${interrupted} AND ${mayRetry} RETURNING id`);
   if (retried.length > 0) {
     context.log.warn({ run_id: run.id }, 'run interrupted; it will be tried again');

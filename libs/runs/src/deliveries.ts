@@ -1,4 +1,4 @@
-import { endsWithin, type Run } from '@toolgate/core';
+import { type Caller, endsWithin, type Run } from '@toolgate/core';
 import { type Sql, sql } from '@toolgate/store';
 import type { Context } from './context.js';
 import { findRun } from './rows.js';
@@ -34,6 +34,13 @@ export class Deliveries {
 
   delivered(runId: string): Promise<void> {
     return this.note(runId, sql`collect_until = NULL WHERE collect_until IS NOT NULL`);
+  }
+
+  /** For results that reach their caller as part of something else, such as a transcript. */
+  async deliveredTo(caller: Caller, runIds: string[]): Promise<void> {
+    await this.context.db.query(sql`
+      UPDATE runs SET collect_until = NULL
+      WHERE id = ANY (${runIds}) AND token_id = ${caller.token.id} AND collect_until IS NOT NULL`);
   }
 
   /** A request has ended without the result. `undo` takes back a `delivered` whose answer did not get through. */

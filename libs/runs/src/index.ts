@@ -13,3 +13,4 @@ export { CHAT, Sessions } from './sessions.js';
 export { DEADLINE_GRACE_S, Sweeper } from './sweeper.js';
 export { Waiters } from './waiters.js';
 export { checkReadiness } from './readiness.js';
+export { Refusals } from './refusals.js';

@@ -13,8 +13,7 @@ export function startRetention(context: Context): () => void {
   const { config, log } = context;
   return repeat(
     () => {
-      const { runsS, filesS, eventsS, auditS } = config.current.retention;
-      return Math.max(1, Math.min(MAX_PAUSE_S, runsS, filesS, eventsS, auditS)) * 1000;
+      return Math.min(MAX_PAUSE_S, ...Object.values(config.current.retention)) * 1000;
     },
     () => prune(context),
     (error) => {
@@ -24,7 +23,7 @@ export function startRetention(context: Context): () => void {
 }
 
 async function prune({ db, config, log }: Context): Promise<void> {
-  const { runsS, filesS, eventsS, auditS } = config.current.retention;
+  const { runsS, filesS, eventsS, sessionsS, auditS } = config.current.retention;
   const deleteOld = async (table: Sql, lifeS: number, isOld: (cutoff: Sql) => Sql): Promise<number> => {
     if (lifeS === Infinity) return 0;
     for (let total = 0; ;) {
@@ -43,6 +42,13 @@ async function prune({ db, config, log }: Context): Promise<void> {
     files: await deleteOld(sql`run_files`, filesS, (cutoff) => sql`created_at < ${cutoff}`),
     events: await deleteOld(sql`run_events`, eventsS, (cutoff) => sql`created_at < ${cutoff}`),
     runs: await deleteOld(sql`runs`, runsS, (cutoff) => sql`created_at < ${cutoff} AND ended_at < ${cutoff}`),
+    sessions: await deleteOld(
+      sql`sessions`,
+      sessionsS,
+      (cutoff) => sql`created_at < ${cutoff}
+        AND NOT EXISTS (SELECT FROM messages WHERE session_id = sessions.id AND created_at >= ${cutoff})
+        AND NOT EXISTS (SELECT FROM runs WHERE session_id = sessions.id AND ended_at IS NULL)`,
+    ),
     audit: await deleteOld(sql`audit`, auditS, (cutoff) => sql`at < ${cutoff}`),
   };
   // Looking only at the last hour keeps this on the index. Any that are missed go with the other runs.

@@ -1,3 +1,4 @@
+import { MinuteCounter } from '@toolgate/access';
 import { type Caller, mayName, newId, printable, quote, type RunError, ToolgateError } from '@toolgate/core';
 import { sql } from '@toolgate/store';
 import type { Context } from './context.js';
@@ -19,6 +20,7 @@ export interface Session {
 export interface Message extends MessageBody {
   id: number;
   role: string;
+  runId: string | null;
   createdAt: Date;
 }
 
@@ -31,14 +33,26 @@ export function unknownSession(backend: string, id: string): ToolgateError {
 
 /** Conversations with a backend's `chat` tool. Their messages are written together with their runs. */
 export class Sessions {
-  constructor(private readonly context: Context) {}
+  private readonly opened: MinuteCounter;
 
-  open(caller: Caller, backend: string, label: string): Promise<Session> {
+  constructor(private readonly context: Context) {
+    this.opened = new MinuteCounter(context.db, 'sessions');
+  }
+
+  async open(caller: Caller, backend: string, label: string): Promise<Session> {
     checkMayChat(caller, backend);
     if (label !== printable(label, MAX_LABEL)) {
       throw new ToolgateError(
         'bad_request',
         `A label is one line of at most ${MAX_LABEL} characters. Shorten it.`,
+      );
+    }
+    const { count, resetsInS } = await this.opened.add(caller.user.id);
+    if (count > this.context.config.current.limits.callsPerMinute) {
+      throw new ToolgateError(
+        'rate_limited',
+        `You have opened too many sessions. Try again in ${resetsInS} s.`,
+        { retryAfterS: resetsInS },
       );
     }
     const data = { id: newId('ses'), userId: caller.user.id, backend, label };
@@ -55,9 +69,10 @@ export class Sessions {
     const rows = await this.context.db.orm((orm) =>
       orm.message.findMany({ where: { sessionId: session.id, id: { gt: since } }, orderBy: { id: 'asc' } }),
     );
-    return rows.map(({ id, role, body, createdAt }) => ({
+    return rows.map(({ id, role, runId, body, createdAt }) => ({
       id,
       role,
+      runId,
       createdAt,
       ...(JSON.parse(body) as MessageBody),
     }));

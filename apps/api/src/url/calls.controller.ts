@@ -37,7 +37,7 @@ export class CallsController {
       return { ...parameters, collectAfterS: waitS, arguments: readArguments(visit.query, tool.inputSchema) };
     };
     const submission = await this.calls
-      .submit(visit, { backend, tool: path.join('/').replace(/\/$/, ''), read })
+      .submit(visit, { backend, tool: path.join('/').replace(/\/$/, ''), read, hangUp: visit.hangUp })
       .catch((error: unknown) => {
         if (!found || !hasCode(error, 'bad_arguments')) throw error;
         throw new ToolgateError(

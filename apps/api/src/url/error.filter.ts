@@ -1,11 +1,13 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
 import { type RunError, ToolgateError } from '@toolgate/core';
+import { Refusals } from '@toolgate/runs';
 import type { Request, Response } from 'express';
 import { HTTP_STATUS } from '../http-status.js';
 import { ApiOptions } from '../options.js';
 import { type Answer, send } from './pages/answer.js';
 import { acceptedFormat, type Format, formatOf } from './pages/format.js';
 import { queryOf } from './parameters.js';
+import { visits } from './visit.js';
 
 export function errorAnswer({ code, message }: RunError, more: object = {}): Answer {
   const status = HTTP_STATUS[code];
@@ -20,13 +22,22 @@ export function errorAnswer({ code, message }: RunError, more: object = {}): Ans
 /** Gives every failure the door's shape. It never repeats the request's URL, which may hold a token. */
 @Catch()
 export class ErrorFilter implements ExceptionFilter {
-  constructor(private readonly options: ApiOptions) {}
+  constructor(
+    private readonly options: ApiOptions,
+    private readonly refusals: Refusals,
+  ) {}
 
-  catch(thrown: unknown, host: ArgumentsHost): void {
+  async catch(thrown: unknown, host: ArgumentsHost): Promise<void> {
     const request = host.switchToHttp().getRequest<Request>();
     const response = host.switchToHttp().getResponse<Response>();
     if (response.headersSent) return;
     const error = this.explain(thrown);
+    const visit = visits.get(request);
+    // The refusal stands even if it cannot be recorded.
+    if (visit)
+      await this.refusals
+        .ofRequest(visit, { backend: request.params.backend?.toString() }, error)
+        .catch(() => undefined);
     if (error.code === 'unauthorized') response.set('WWW-Authenticate', 'Bearer');
     if (error.retryAfterS !== undefined) response.set('Retry-After', String(Math.ceil(error.retryAfterS)));
     // A browser would show a prefetched 200 in place of the real visit.

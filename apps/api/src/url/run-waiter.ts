@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { Injectable } from '@nestjs/common';
 import { hasEnded, type Run } from '@toolgate/core';
 import { Deliveries, type Submission, Waiters } from '@toolgate/runs';
@@ -20,18 +21,14 @@ export class RunWaiter {
     waitS: number,
     toAnswer: (run: Run) => Answer,
   ): Promise<void> {
-    const { response } = visit;
-    // Hanging up ends the wait, never the run.
-    const hangUp = new AbortController();
-    const closed = new Promise((resolve) => response.once('close', resolve)).then(() => hangUp.abort());
-    if (response.closed) hangUp.abort();
+    const { response, hangUp } = visit;
     // Another token's look at a run delivers nothing to the one that made the call.
     const isCallers = run.tokenId === visit.caller.token.id;
 
-    const latest = await this.waiters.wait(run, waitS, { fresh, signal: hangUp.signal });
+    const latest = await this.waiters.wait(run, waitS, { fresh, signal: hangUp });
     await this.gatekeeper.confirm(visit.caller);
     const answer = toAnswer(latest);
-    if (!isCallers || !hasEnded(latest) || hangUp.signal.aborted) {
+    if (!isCallers || !hasEnded(latest) || hangUp.aborted) {
       if (isCallers) await this.deliveries.left(run.id);
       send(visit, answer);
       return;
@@ -44,7 +41,7 @@ export class RunWaiter {
     const sent = { whole: false };
     response.once('finish', () => (sent.whole = !visit.request.socket.errored));
     send(visit, answer);
-    await closed;
+    if (!response.closed) await once(hangUp, 'abort');
     if (!sent.whole) await this.deliveries.left(run.id, { undo: !fresh });
     else if (fresh) await this.deliveries.delivered(run.id);
   }

@@ -1,6 +1,6 @@
 import { Controller, Get, Param, UseGuards } from '@nestjs/common';
 import { isRecord, type JsonObject, type Run, type Tool, ToolgateError } from '@toolgate/core';
-import { Calls, Catalog, CHAT, Sessions } from '@toolgate/runs';
+import { Calls, Catalog, CHAT, Deliveries, Sessions } from '@toolgate/runs';
 import { ApiOptions } from '../options.js';
 import { readArguments } from './arguments/index.js';
 import { Links } from './links.js';
@@ -21,6 +21,7 @@ export class SessionsController {
     private readonly catalog: Catalog,
     private readonly sessions: Sessions,
     private readonly calls: Calls,
+    private readonly deliveries: Deliveries,
     private readonly waiter: RunWaiter,
     private readonly answers: RunAnswers,
     private readonly links: Links,
@@ -62,6 +63,7 @@ export class SessionsController {
       backend,
       tool: CHAT,
       session: { id, message },
+      hangUp: visit.hangUp,
       read,
     });
     await this.waiter.answer(visit, submission, parameters.waitS, (run) => this.reply(visit, run));
@@ -75,6 +77,10 @@ export class SessionsController {
   ): Promise<void> {
     const session = await this.sessions.get(visit.caller, backend, id);
     const messages = await this.sessions.messages(session, integerIn(visit.query, 'since') ?? 0);
+    await this.deliveries.deliveredTo(
+      visit.caller,
+      messages.flatMap(({ role, runId }) => (role === 'backend' && runId !== null ? [runId] : [])),
+    );
     send(visit, {
       json: {
         session_id: id,

@@ -16,6 +16,8 @@ export class VisitGuard implements CanActivate {
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const request = context.switchToHttp().getRequest<Request>();
     const response = context.switchToHttp().getResponse<Response>();
+    const closed = new AbortController();
+    response.once('close', () => closed.abort());
     const query = queryOf(request);
     const address = addressOf(request);
     const { ticket } = request.params;
@@ -33,6 +35,7 @@ export class VisitGuard implements CanActivate {
     visits.set(request, {
       ...admitted,
       door: 'url',
+      hangUp: closed.signal,
       address,
       request,
       response,

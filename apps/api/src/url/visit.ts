@@ -10,6 +10,8 @@ export interface Visit extends Origin {
   response: Response;
   query: URLSearchParams;
   format: Format;
+  /** Aborts when the response closes, be it sent or not. */
+  hangUp: AbortSignal;
   /** Set when a ticket, not a token, let it in. */
   ticket?: Ticket;
 }

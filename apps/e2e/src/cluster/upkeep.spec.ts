@@ -39,6 +39,23 @@ describeWithRedis('reload and retention', () => {
     await until(() => !isAlive(changed) && !isAlive(removed));
   });
 
+  test('a shorter lease_s stops nothing, and a shared backend is restarted after drain_s even under a long call', async () => {
+    const { site } = cluster;
+    cluster.configure({ same: site.unruly('same'), u: site.unruly('u') }, { server: { lease_s: 600 } });
+    const [api] = await cluster.start('api', 'worker');
+    const [pid, gate] = [await pidOf(api, 'same'), site.gate('u')];
+    const running = get(api, `/u/call/hold?${gate.query}`);
+    await gate.reached();
+
+    cluster.configure(
+      { same: site.unruly('same'), u: site.unruly('u', { env: { NEW: '1' } }) },
+      { server: { drain_s: 5 } },
+    );
+    expect((await running).body.code).toBe('lost');
+    expect((await get(api, '/u/call/env')).body.structured.NEW).toBe('1');
+    expect(await pidOf(api, 'same')).toBe(pid);
+  });
+
   test('a broken edit keeps the old config and says why; the next good one takes effect', async () => {
     const { site } = cluster;
     cluster.configure({ u: site.unruly('u') });
@@ -66,7 +83,7 @@ describeWithRedis('reload and retention', () => {
 
   test('each kind of record goes at its own age, in any number, and an unfinished run never', async () => {
     const { site } = cluster;
-    const retention = { runs: '10d', files: '2d', events: '4d', audit: '20d' };
+    const retention = { runs: '10d', files: '2d', events: '4d', sessions: '6d', audit: '20d' };
     cluster.configure({ u: site.unruly('u') }, { retention });
     const [api] = await cluster.start('api', 'worker');
     const [done, running] = [site.gate('u'), site.gate('u')];
@@ -96,6 +113,14 @@ describeWithRedis('reload and retention', () => {
     await cluster.sql(`INSERT INTO audit (at, action, outcome, door)
       SELECT now() - make_interval(days => 19 + 2 * (n % 2)), 'old', 'done', 'cli' FROM generate_series(1, 2400) n`);
 
+    for (const days of [5, 7]) {
+      const { session_id } = (await get(api, `/u/sessions/new?label=${days}`)).body;
+      await cluster.sql('UPDATE sessions SET created_at = now() - $2::interval WHERE id = $1', [
+        session_id,
+        `${days} days`,
+      ]);
+    }
+
     // Each process prunes as it starts.
     await (await site.start('api')).logged('old records deleted');
     expect(await Promise.all(files.map(async (run) => (await open(run.files[0].url)).status))).toEqual([
@@ -112,6 +137,7 @@ describeWithRedis('reload and retention', () => {
     expect(await cluster.sql("SELECT count(*)::int FROM audit WHERE action = 'old'")).toEqual([
       { count: 1200 },
     ]);
+    expect(await cluster.sql('SELECT label FROM sessions')).toEqual([{ label: '5' }]);
     running.open();
   });
 });

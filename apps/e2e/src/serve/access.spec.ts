@@ -99,6 +99,13 @@ test('revoking a token ends it, its poll URLs and the request that is waiting wi
   expect((await waiting).status).toBe(401);
 });
 
+test('the stderr of a process that several users share goes to the log, not to a caller', async () => {
+  await get(server, '/u/call/write?id=1', alice);
+  const { detail } = (await get(server, '/u/call/crash', bob)).body;
+  expect([detail.includes('code 3'), detail.includes('out of luck')]).toEqual([true, false]);
+  expect((await server.logged('backend died')).reason).toContain('out of luck');
+});
+
 test('a token expires', async () => {
   const { token } = await site.json('token', 'create', 'bob', '--expires', '1s');
   expect(await refusal({ token })).toContain('expired');
@@ -125,10 +132,11 @@ test('calls, refusals and admin changes are audited, without arguments', async (
   const { run_id } = (await get(server, '/u/call/write?id=confidential', { token })).body;
   await get(server, '/u/call/crash', { token });
   await get(server, '/u/call/write', { token });
+  await get(server, '/vault/tools', { token });
 
   const who = { user: 'alice', token_id: id, door: 'url', address: '127.0.0.1', backend: 'u' };
   const records = await site.json('audit', '--since', '1h');
-  expect(records.slice(-5)).toMatchObject([
+  expect(records.slice(-6)).toMatchObject([
     { action: 'token.create', door: 'cli', detail: { user: 'alice', token_id: id } },
     { ...who, action: 'call.accept', tool: 'write', run_id },
     {
@@ -141,6 +149,7 @@ test('calls, refusals and admin changes are audited, without arguments', async (
     },
     { ...who, action: 'call.refuse', tool: 'crash', outcome: 'forbidden' },
     { ...who, action: 'call.refuse', tool: 'write', outcome: 'bad_arguments' },
+    { ...who, action: 'request.refuse', backend: 'vault', outcome: 'forbidden' },
   ]);
   expect(JSON.stringify(records)).not.toContain('confidential');
   expect(new Set((await site.json('audit', '--user', 'bob')).map(({ user }) => user))).toEqual(

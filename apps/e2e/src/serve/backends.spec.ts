@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { get, open, runReaches } from '../harness/http.js';
 import { isAlive, until } from '../harness/signals.js';
@@ -28,6 +29,8 @@ beforeAll(async () => {
         env: { KEY: '${API_KEY}' },
       },
       paged: site.unruly('paged', { flags: ['--page-size=4', '--repeat-cursor'] }),
+      slow: site.unruly('slow', { flags: [`--start-gate=${site.path('start')}`] }),
+      wedged: site.unruly('wedged', { startup_timeout_s: 5 }),
       cold: site.unruly('cold'),
       u: site.unruly('u', { inherit_env: ['WANTED'], env: { GIVEN: '${REGION:-eu}' } }),
       greedy: site.unruly('greedy', { inherit_env: ['*'] }),
@@ -51,6 +54,25 @@ test('a backend starts on first use, once for 20 first calls', async () => {
   const answers = await Promise.all(Array.from({ length: 20 }, () => get(server, '/cold/call/count')));
   expect(new Set(answers.map(({ body }) => body.text)).size).toBe(20);
   expect(site.journal('cold', 'start')).toHaveLength(1);
+});
+
+test('a fetcher that gives up during the first start and tries again causes one call, not two', async () => {
+  const hangUp = new AbortController();
+  const first = get(server, '/slow/call/count', { signal: hangUp.signal }).catch(() => undefined);
+  await until(() => site.journal('slow', 'start')[0]);
+  hangUp.abort();
+  await first;
+  const second = get(server, '/slow/call/count');
+  await get(server, '/backends');
+  writeFileSync(site.path('start'), '');
+  expect([(await second).body.text, (await get(server, '/slow/call/count')).body.text]).toEqual(['1', '2']);
+});
+
+test('a server that answers nothing after a timeout is replaced', async () => {
+  const pid = Number((await get(server, '/wedged/call/pid')).body.text);
+  expect((await get(server, '/wedged/call/wedge?timeout_s=1')).body.code).toBe('timed_out');
+  await until(() => !isAlive(pid));
+  expect((await get(server, '/wedged/call/pid')).body.status).toBe('succeeded');
 });
 
 test('a banner and a flood of stderr do no harm', async () => {

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { get, open } from '../harness/http.js';
+import { until } from '../harness/signals.js';
 import { Site } from '../harness/site.js';
 
 const site = new Site();
@@ -104,6 +105,13 @@ test('a reply that nobody waited for reaches the transcript and the poll_url', a
     text: expect.stringContaining('a\0b'),
   });
   expect((await get(server, `${session}/poll`)).body.count).toBe(2);
+});
+
+test('a reply that was read in the transcript is delivered, so the same message is sent anew', async () => {
+  const session = await newSession('u');
+  await get(server, `${session}/send?message=continue&_wait=0`);
+  await until(async () => (await get(server, `${session}/poll`)).body.count === 2);
+  expect((await get(server, `${session}/send?message=continue`)).body.message_id).toBe(4);
 });
 
 test('simultaneous messages get rising ids with no gap', async () => {

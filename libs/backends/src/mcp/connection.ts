@@ -6,6 +6,7 @@ import {
   ProgressNotificationSchema,
 } from '@modelcontextprotocol/sdk/types.js';
 import {
+  endsWithin,
   isRecord,
   type JsonObject,
   messageOf,
@@ -16,7 +17,7 @@ import {
 } from '@toolgate/core';
 import { z } from 'zod';
 import type { CallOptions } from '../backend.js';
-import { STREAM_LOST } from './http-link.js';
+import { STREAM_LOST, wasTurnedAway } from './http-link.js';
 import type { Link } from './link.js';
 
 /** The SDK would cut every request off at 60 s. A run's own deadline comes by its signal. */
@@ -49,6 +50,7 @@ export class Connection {
   private needTasks = new Set<string>();
   private calls = 0;
   private closed?: Promise<void>;
+  private forgotten?: Promise<boolean>;
 
   constructor(
     private readonly link: Link,
@@ -115,15 +117,35 @@ export class Connection {
     }
   }
 
+  /** Whether the server turns away the whole session, and not just one request. */
+  isForgotten(): Promise<boolean> {
+    return (this.forgotten ??= this.client
+      .ping({ timeout: PING_MS })
+      .then(() => false, wasTurnedAway)
+      .then((forgotten) => {
+        if (!forgotten) this.forgotten = undefined;
+        return forgotten;
+      }));
+  }
+
+  /** Breaks the connection if the server has nothing to do and still does not answer. */
+  async checkPulse(patienceS: number): Promise<void> {
+    if (this.progress.size > 0 || (await endsWithin(patienceS * 1000, this.request('ping', {})))) return;
+    this.break(`answered nothing for ${patienceS} s after a call was stopped, and was ended`);
+  }
+
   /** The end of a sentence about the backend, for a failure of this connection. */
-  explain(error: unknown): string {
-    return this.link.explain(this.isOpen ? `failed: ${describe(error)}` : String(this.life.signal.reason));
+  explain(error: unknown, mayQuote: boolean): string {
+    return this.link.explain(
+      this.isOpen ? `failed: ${describe(error)}` : String(this.life.signal.reason),
+      mayQuote,
+    );
   }
 
   break(what: string): void {
     if (!this.isOpen) return;
     void this.close(what);
-    this.events.broken(this.link.explain(what));
+    this.events.broken(what);
   }
 
   close(what = 'was stopped'): Promise<void> {
@@ -135,8 +157,10 @@ export class Connection {
     const created = await this.request('tools/call', { ...params, task: {} }, signal);
     if (!isRecord(created.task)) return created;
     const { taskId } = created.task;
-    return this.request('tasks/result', { taskId }, signal).finally(() => {
+    return this.request('tasks/result', { taskId }, signal).catch((error: unknown) => {
       if (signal.aborted) this.request('tasks/cancel', { taskId }).catch(() => undefined);
+      // The task has begun, so this must not pass for a call that never ran.
+      throw wasTurnedAway(error) ? new Error('it forgot the task that it had begun') : error;
     });
   }
 

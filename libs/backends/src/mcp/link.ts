@@ -8,6 +8,6 @@ export interface Link {
   /** Set by the connection. Called when the server may be gone. */
   onDoubt?: () => void;
   /** Completes a sentence about the server with anything that helps, such as its stderr. */
-  explain(what: string): string;
+  explain(what: string, mayQuote: boolean): string;
   close(): Promise<void>;
 }

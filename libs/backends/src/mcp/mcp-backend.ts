@@ -44,7 +44,11 @@ export class McpBackend implements Backend {
   }
 
   call(tool: string, args: JsonObject, options: CallOptions): Promise<ToolResult> {
-    return this.use((connection) => connection.call(tool, args, options));
+    return this.use((connection) =>
+      connection.call(tool, args, options).finally(() => {
+        if (options.signal.aborted) void connection.checkPulse(this.options.startupTimeoutS);
+      }),
+    );
   }
 
   async stop(): Promise<void> {
@@ -60,8 +64,10 @@ export class McpBackend implements Backend {
     try {
       return await work(connection);
     } catch (error) {
-      if (!mayReconnect || !wasTurnedAway(error) || stops !== this.stops)
-        throw backendFailure(this.options, connection.explain(error));
+      const forgotten = mayReconnect && wasTurnedAway(error) && (await connection.isForgotten());
+      if (!forgotten || stops !== this.stops) {
+        throw backendFailure(this.options, connection.explain(error, this.options.hasOneUser()));
+      }
       // A remote server that restarted has forgotten the session. Nothing ran, so asking again is safe.
       void connection.close('forgot its session');
       await this.start();
@@ -83,7 +89,7 @@ export class McpBackend implements Backend {
         this.options.log.info({}, 'backend started');
         return;
       } catch (error) {
-        if (index === 0) what = connection.explain(error);
+        if (index === 0) what = connection.explain(error, true);
         await connection.close();
         if (!wasTurnedAway(error)) break;
       }
@@ -111,9 +117,14 @@ export class McpBackend implements Backend {
       toolsChanged: () => void this.relist(),
       broken: (what) => {
         if (this.starting) return;
-        const { message } = backendFailure(this.options, what);
-        this.backOff.crashed(message, performance.now() - born);
-        this.options.log.warn({ reason: message }, 'backend died');
+        this.backOff.crashed(
+          backendFailure(this.options, link.explain(what, false)).message,
+          performance.now() - born,
+        );
+        this.options.log.warn(
+          { reason: backendFailure(this.options, link.explain(what, true)).message },
+          'backend died',
+        );
       },
     });
   }

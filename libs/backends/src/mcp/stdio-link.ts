@@ -20,8 +20,8 @@ export class StdioLink implements Link {
 
   constructor(private readonly spawn: () => Child) {}
 
-  explain(what: string): string {
-    return this.child?.explain(what) ?? `${what}.`;
+  explain(what: string, mayQuote: boolean): string {
+    return mayQuote && this.child ? this.child.explain(what) : `${what}.`;
   }
 
   async close(): Promise<void> {

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { stripVTControlCharacters } from 'node:util';
 import { endsWithin, pause, type ProcessLaunch } from '@toolgate/core';
 import { blankOut } from '../failure.js';
+import { withPipes } from './spawn.js';
 
 export type Program = Omit<ProcessLaunch, 'kind'>;
 
@@ -31,8 +32,7 @@ export class Child {
 
   constructor(private readonly program: Program) {
     const { command, args, env, cwd } = program;
-    this.process = spawn(command, args, { env, cwd, detached: true });
-    this.process.stdin.on('error', () => undefined);
+    this.process = withPipes(spawn(command, args, { env, cwd, detached: true }));
     this.process.stderr
       .setEncoding('utf8')
       .on('data', (text: string) => (this.stderr = (this.stderr + text).slice(-KEPT)));

@@ -2,6 +2,7 @@ import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { Writable } from 'node:stream';
 import type { Logger } from '@toolgate/core';
+import { withPipes } from './spawn.js';
 
 /**
  * The watchdog's whole program. Each line that it reads replaces what it knows. The deadline is on the
@@ -61,9 +62,14 @@ export class Watchdog {
     if (!this.child && this.groups.size === 0) return;
     const groups = [...this.groups.keys()];
     const leased = groups.filter((group) => this.groups.get(group)?.leased);
-    (this.child ??= this.start()).stdin.write(
-      `${JSON.stringify({ groups, leased, deadline: this.deadline })}\n`,
-    );
+    try {
+      (this.child ??= this.start()).stdin.write(
+        `${JSON.stringify({ groups, leased, deadline: this.deadline })}\n`,
+      );
+    } catch (error) {
+      // The next renewal of the lease tries again.
+      this.log.error({ err: error }, 'the watchdog did not start');
+    }
   }
 
   private start(): ChildProcessByStdio<Writable, null, null> {
@@ -80,7 +86,6 @@ export class Watchdog {
       this.log.warn({}, 'the watchdog died; starting another');
       setTimeout(() => this.report(), RESTART_MS);
     };
-    child.stdin.on('error', () => undefined);
-    return child.on('error', replace).on('exit', replace);
+    return withPipes(child).on('error', replace).on('exit', replace);
   }
 }

@@ -50,6 +50,7 @@ const retention = section({
   runs: lifetime.default(30 * DAY_S),
   files: lifetime.optional(),
   events: lifetime.optional(),
+  sessions: lifetime.default(Infinity),
   audit: lifetime.default(365 * DAY_S),
 }).transform((value, context) => {
   const withinRuns = (key: 'files' | 'events') => {
@@ -67,6 +68,7 @@ const retention = section({
     runsS: value.runs,
     filesS: withinRuns('files'),
     eventsS: withinRuns('events'),
+    sessionsS: value.sessions,
     auditS: value.audit,
   };
 });
