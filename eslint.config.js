@@ -12,10 +12,11 @@ const mayImport = {
   backends: ['core'],
   queue: ['core', 'store'],
   access: ['core', 'store'],
+  codex: ['core', 'store', 'backends'],
   runs: ['core', 'config', 'store', 'queue', 'access'],
   api: ['core', 'config', 'store', 'queue', 'access', 'runs'],
-  worker: ['core', 'config', 'store', 'queue', 'runs', 'backends'],
-  cli: ['core', 'config', 'store', 'queue', 'access', 'runs', 'api', 'worker'],
+  worker: ['core', 'config', 'store', 'queue', 'access', 'runs', 'backends', 'codex'],
+  cli: ['core', 'config', 'store', 'queue', 'access', 'runs', 'codex', 'api', 'worker'],
   // Black-box tests drive the built command; they borrow only the embedded Postgres.
   e2e: ['store'],
   tooling: ['store'],
@@ -27,7 +28,7 @@ const forbid = (pattern, message) => ({
 });
 
 export default defineConfig(
-  globalIgnores(['dist', '.nx', 'libs/store/src/generated']),
+  globalIgnores(['dist', '.nx', 'libs/*/src/generated']),
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },
@@ -37,8 +38,8 @@ export default defineConfig(
       '@nx/enforce-module-boundaries': [
         'error',
         {
-          // The cli loads the api and the worker only for the commands that run them.
-          checkDynamicDependenciesExceptions: ['@toolgate/api', '@toolgate/worker'],
+          // The cli loads these only for the commands that run them.
+          checkDynamicDependenciesExceptions: ['@toolgate/api', '@toolgate/worker', '@toolgate/codex'],
           depConstraints: Object.entries(mayImport).map(([part, others]) => ({
             sourceTag: `part:${part}`,
             onlyDependOnLibsWithTags: others.map((other) => `part:${other}`),

@@ -1,25 +1,7 @@
-// Generates the Prisma client if need be, and bundles the command into dist/.
-import { execFileSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+// Bundles the command into dist/.
+import { chmodSync, readdirSync, rmSync } from 'node:fs';
 import { bundle } from './bundle.js';
-
-const STAMP = 'libs/store/src/generated/inputs.sha256';
-const inputs = createHash('sha256')
-  .update(readFileSync('prisma/schema.prisma'))
-  .update(readFileSync('node_modules/prisma/package.json'))
-  .digest('hex');
-
-if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== inputs) {
-  // Generating uses no schema engine, but Prisma downloads one unless this names some program.
-  const env = { ...process.env, CHECKPOINT_DISABLE: '1', PRISMA_SCHEMA_ENGINE_BINARY: process.execPath };
-  execFileSync(process.execPath, ['node_modules/prisma/build/index.js', 'generate'], {
-    env,
-    stdio: 'pipe',
-    encoding: 'utf8',
-  });
-  writeFileSync(STAMP, inputs);
-}
+import './generate.js';
 
 const { metafile } = await bundle({
   entryPoints: { toolgate: 'apps/cli/src/main.ts' },

@@ -2,9 +2,11 @@
 import { ToolgateError } from '@toolgate/core';
 import { Command } from 'commander';
 import { addAuditCommand } from './commands/audit.js';
+import { addCodexCommands } from './commands/codex.js';
 import { addDoctorCommand } from './commands/doctor.js';
 import { addMigrateCommand } from './commands/migrate.js';
 import { addRunCommands } from './commands/run.js';
+import { addSecretCommands } from './commands/secret.js';
 import { addServerCommands } from './commands/serve.js';
 import { addTokenCommands } from './commands/token.js';
 import { addUserCommands } from './commands/user.js';
@@ -32,6 +34,8 @@ addMigrateCommand(program);
 addUserCommands(program);
 addTokenCommands(program);
 addRunCommands(program);
+addSecretCommands(program);
+addCodexCommands(program);
 addAuditCommand(program);
 
 // A reader that has gone, as in `toolgate audit | head`, is no reason to skip the clean-up.

@@ -1,7 +1,5 @@
-import type { Logger, Progress } from '@toolgate/core';
+import type { Logger } from '@toolgate/core';
 import { type Claim, type Claims, MAX_EVENTS } from '@toolgate/runs';
-
-const MAX_MESSAGE = 2000;
 
 /** Stores a run's events in order, one write at a time: a backend that reports in a tight loop gets batches. */
 export class EventWriter {
@@ -14,11 +12,8 @@ export class EventWriter {
     private readonly log: Logger,
   ) {}
 
-  progress({ progress, total, message }: Progress): void {
-    this.pending.push({
-      type: 'progress',
-      data: { progress, total, message: message?.slice(0, MAX_MESSAGE) },
-    });
+  add(type: string, data: object): void {
+    this.pending.push({ type, data });
     if (this.pending.length > MAX_EVENTS) this.pending.shift();
     this.writing ??= this.write();
   }

@@ -11,6 +11,7 @@ export type StopReason = keyof typeof REASONS;
 /** A run that this worker has taken from the queue, from then until it is stored or let go. */
 export class HeldRun {
   stoppedBy?: StopReason;
+  wasClaimed = false;
   private readonly controller = new AbortController();
   private readonly deadline: NodeJS.Timeout;
   private settled = false;

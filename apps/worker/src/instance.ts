@@ -1,10 +1,12 @@
+import type { Cipher, SecretSet } from '@toolgate/access';
+import { CodexBackend } from '@toolgate/codex';
 import { type Backend, createBackend, type Supervisor } from '@toolgate/backends';
 import type { BackendConfig } from '@toolgate/config';
 import { type Tool, unlessAborted } from '@toolgate/core';
-import { type InstanceKey, type Placement, STATELESS } from '@toolgate/queue';
+import { holdsLease, type InstanceKey, type Placement, STATELESS } from '@toolgate/queue';
 import { type Context, publishTools } from '@toolgate/runs';
 import type { HeldRun } from './held-run.js';
-import { launchFor } from './launch.js';
+import { codexScratchDir, launchFor } from './launch.js';
 import type { Occupant, ProcessCap } from './process-cap.js';
 import { Turns } from './turns.js';
 
@@ -15,7 +17,10 @@ export interface InstanceParts {
   placement: Placement;
   cap: ProcessCap;
   workerId: string;
-  userName: string;
+  cipher: Cipher;
+  /** For `scope: user`, its owner and their secrets. */
+  user: { id: string; name: string };
+  secrets: SecretSet;
   /** Settles when the instance before this one has stopped its process and given up its lease. */
   predecessor: Promise<void> | undefined;
   onClose(stopped: Promise<void>): void;
@@ -52,6 +57,10 @@ export class Instance implements Occupant {
     return this.stopped !== undefined;
   }
 
+  get secretsVersion(): string {
+    return this.parts.secrets.version;
+  }
+
   get workerId(): string {
     return this.parts.workerId;
   }
@@ -66,7 +75,9 @@ export class Instance implements Occupant {
     try {
       await unlessAborted((this.leased ??= this.confirmLease()), held.signal);
       // Listing tools takes no turn, so that a busy backend can still be listed.
-      if (held.run.tool !== null) endTurn = await this.turns.take(held.run.user.id, held.signal);
+      const { tool } = held.run;
+      if (tool !== null && !this.backend?.isUrgent?.(tool))
+        endTurn = await this.turns.take(held.run.user.id, held.signal);
       held.signal.throwIfAborted();
       const started = await unlessAborted(this.start(), held.signal);
       held.signal.throwIfAborted();
@@ -129,19 +140,29 @@ export class Instance implements Occupant {
   }
 
   private create(): Backend {
-    const { context, dataDir, supervisor, userName, cap } = this.parts;
+    const { context, dataDir, supervisor, user, cap, cipher, secrets, workerId } = this.parts;
     const { name, scope, startupTimeoutS } = this.settings;
-    const launch = launchFor(this.settings, dataDir, userName);
-    if (launch.kind === 'stdio') this.admitted = cap.enter(this);
-    return createBackend({
+    const launch = launchFor(this.settings, dataDir, user.name, secrets.open());
+    if (launch.kind === 'stdio' || launch.kind === 'codex') this.admitted = cap.enter(this);
+    const options = {
       name,
-      launch,
       startupTimeoutS,
       supervisor,
       leased: scope !== 'stateless',
       hasOneUser: () => this.users.size === 1,
-      log: context.log.child(scope === 'user' ? { backend: name, user: userName } : { backend: name }),
-      onTools: (tools) => void this.publish(tools).catch(() => undefined),
+      log: context.log.child(scope === 'user' ? { backend: name, user: user.name } : { backend: name }),
+      onTools: (tools: Tool[]) => void this.publish(tools).catch(() => undefined),
+    };
+    if (launch.kind !== 'codex') return createBackend({ ...options, launch });
+    const scratchDir = codexScratchDir(this.settings, dataDir, user.name);
+    return new CodexBackend({
+      ...options,
+      launch,
+      user,
+      scratchDir,
+      cipher,
+      db: context.db,
+      fence: holdsLease(workerId, this.key),
     });
   }
 

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { SecretSet } from '@toolgate/access';
 import { Supervisor } from '@toolgate/backends';
 import type { BackendConfig, Config } from '@toolgate/config';
 import { endsWithin, hasCode } from '@toolgate/core';
@@ -30,11 +31,12 @@ export class Instances {
     this.cap = new ProcessCap(() => context.config.current.server.maxProcesses);
   }
 
-  for(run: QueuedRun, settings: BackendConfig): Instance {
+  for(run: QueuedRun, settings: BackendConfig, secrets: SecretSet): Instance {
     const key = { backend: run.backend, instance: run.instance };
     const existing = this.open.get(instanceName(key));
-    if (existing?.workerId === this.membership.id) return existing;
-    // One that was made while this worker was being given a new id can claim nothing.
+    if (existing?.workerId === this.membership.id && existing.secretsVersion === secrets.version)
+      return existing;
+    // Its user has changed a secret, or it was made while this worker was being given a new id.
     void existing?.close();
     const instance: Instance = new Instance(key, settings, {
       context: this.options.context,
@@ -43,7 +45,9 @@ export class Instances {
       placement: this.placement,
       cap: this.cap,
       workerId: this.membership.id,
-      userName: run.user.name,
+      user: run.user,
+      secrets,
+      cipher: this.options.cipher,
       predecessor: this.handovers.get(instanceName(key)),
       onClose: (stopped) => {
         this.open.delete(instanceName(key));

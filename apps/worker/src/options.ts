@@ -1,9 +1,11 @@
+import type { Cipher } from '@toolgate/access';
 import type { Context } from '@toolgate/runs';
 
 /** Also the token under which Nest injects it. */
 export abstract class WorkerOptions {
   abstract readonly context: Context;
   abstract readonly dataDir: string;
+  abstract readonly cipher: Cipher;
   /** Where this worker runs, for the roster. */
   abstract readonly place: string;
   /** Whether this worker may start the backend of that name. */

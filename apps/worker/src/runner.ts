@@ -1,9 +1,17 @@
 import { Injectable } from '@nestjs/common';
+import { Secrets } from '@toolgate/access';
 import type { Backend } from '@toolgate/backends';
 import { type BackendConfig, isToolEnabled } from '@toolgate/config';
-import { hasCode, messageOf, type Outcome, type ToolResult, unlessAborted } from '@toolgate/core';
+import {
+  hasCode,
+  messageOf,
+  type Outcome,
+  ToolgateError,
+  type ToolResult,
+  unlessAborted,
+} from '@toolgate/core';
 import { STATELESS } from '@toolgate/queue';
-import { type Claim, Claims, instanceOf, type QueuedRun, timedOut } from '@toolgate/runs';
+import { type Claim, Claims, Dispatcher, instanceOf, type QueuedRun, timedOut } from '@toolgate/runs';
 import { EventWriter } from './event-writer.js';
 import { HeldRun } from './held-run.js';
 import type { Instance, Started } from './instance.js';
@@ -11,7 +19,12 @@ import { Instances } from './instances.js';
 import { Membership } from './membership.js';
 import { WorkerOptions } from './options.js';
 
-const failed = (message: string): Outcome => ({ error: { code: 'backend_failed', message } });
+const failed = (reason: unknown): Outcome => ({
+  error: {
+    code: reason instanceof ToolgateError ? reason.code : 'backend_failed',
+    message: messageOf(reason),
+  },
+});
 
 /**
  * Takes a run from its job to its outcome. A run is claimed only when its backend is up and its turn has
@@ -21,6 +34,8 @@ const failed = (message: string): Outcome => ({ error: { code: 'backend_failed',
 export class Runner {
   private readonly held = new Map<string, HeldRun>();
   private readonly claims: Claims;
+  private readonly secrets: Secrets;
+  private readonly dispatcher: Dispatcher;
   private taking = true;
 
   constructor(
@@ -29,6 +44,8 @@ export class Runner {
     private readonly instances: Instances,
   ) {
     this.claims = new Claims(options.context);
+    this.secrets = new Secrets(options.context.db);
+    this.dispatcher = new Dispatcher(options.context);
     options.context.broker.onWake((runId) => this.held.get(runId)?.stop('ended'));
   }
 
@@ -46,6 +63,9 @@ export class Runner {
       .finally(() => {
         held.settle();
         this.held.delete(runId);
+        // If this fails, the sweeper enqueues it.
+        if (run.sessionId !== null && held.wasClaimed)
+          this.dispatcher.dispatchNext(run.sessionId).catch(() => undefined);
       });
   }
 
@@ -74,7 +94,9 @@ export class Runner {
       settings = this.settingsFor(run);
     }
     if (settings) {
-      const instance = this.instances.for(run, settings);
+      const secrets = await this.secrets.load(this.options.cipher, run.user, settings.secretNames);
+      if (!this.taking || !this.mayHold(run)) return;
+      const instance = this.instances.for(run, settings, secrets);
       await instance.use(held, (started) => this.execute(held, instance, started));
       return;
     }
@@ -92,12 +114,13 @@ export class Runner {
   private async execute(held: HeldRun, instance: Instance, started: Started): Promise<void> {
     const claim = await this.claims.claim(held.run, instance.workerId);
     if (!claim) return instance.confirmLease();
+    held.wasClaimed = true;
     // The claim can have waited out an outage, or this worker a freeze.
     if (held.stoppedBy || !this.mayHold(held.run)) return this.claims.giveBack(claim);
     const outcome =
       'backend' in started
         ? await this.attempt(held, claim, instance, started.backend)
-        : failed(messageOf(started.failure));
+        : failed(started.failure);
     if (!outcome) return this.claims.abandon(claim);
     await this.claims.finish(claim, outcome).catch((error: unknown) => {
       if (hasCode(error, 'database_away')) throw error;
@@ -124,12 +147,13 @@ export class Runner {
           ? await unlessAborted(listTools(instance, backend), signal)
           : await backend.call(run.tool, claim.arguments, {
               signal,
-              onProgress: (step) => events.progress(step),
+              run,
+              onEvent: (type, data) => events.add(type, data),
             });
       return { result };
     } catch (error) {
       if (held.stoppedBy === 'deadline') return timedOut({ backend: run.backend, started: true });
-      return held.stoppedBy || !this.mayHold(run) ? undefined : failed(messageOf(error));
+      return held.stoppedBy || !this.mayHold(run) ? undefined : failed(error);
     } finally {
       held.settle();
       await events.flush();

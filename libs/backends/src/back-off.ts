@@ -1,4 +1,4 @@
-import { ToolgateError } from '@toolgate/core';
+import { messageOf, ToolgateError } from '@toolgate/core';
 
 const FIRST_MS = 500;
 const LONGEST_MS = 30_000;
@@ -12,15 +12,16 @@ export class BackOff {
   private failures = 0;
   private crashes = 0;
   private notBefore = 0;
-  private reason = '';
+  private last: unknown;
 
   /** Throws the last failure while it is too early to try again. */
   check(): void {
     const waitS = Math.ceil((this.notBefore - performance.now()) / 1000);
     if (waitS > 0) {
+      const code = this.last instanceof ToolgateError ? this.last.code : 'backend_failed';
       throw new ToolgateError(
-        'backend_failed',
-        `${this.reason}\nA call in ${waitS} s will try to start it again.`,
+        code,
+        `${messageOf(this.last)}\nA call in ${waitS} s will try to start it again.`,
       );
     }
   }
@@ -29,7 +30,7 @@ export class BackOff {
     this.failures = 0;
   }
 
-  failedToStart(reason: string): void {
+  failedToStart(reason: unknown): void {
     this.delay(++this.failures, reason);
   }
 
@@ -38,8 +39,8 @@ export class BackOff {
     if (this.crashes > FREE_CRASHES) this.delay(this.crashes - FREE_CRASHES, reason);
   }
 
-  private delay(step: number, reason: string): void {
-    this.reason = reason;
+  private delay(step: number, reason: unknown): void {
+    this.last = reason;
     this.notBefore = performance.now() + Math.min(FIRST_MS * 2 ** (step - 1), LONGEST_MS);
   }
 }

@@ -1,4 +1,4 @@
-import type { JsonObject, Logger, Progress, Tool, ToolResult } from '@toolgate/core';
+import type { JsonObject, Logger, Tool, ToolResult } from '@toolgate/core';
 import type { Supervisor } from './process/supervisor.js';
 
 /** The most that one message from a backend, and so one result, may take. */
@@ -7,14 +7,18 @@ export const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
 export interface CallOptions {
   /** The only limit on a call's time. Aborting tells the backend, and rejects. */
   signal: AbortSignal;
-  onProgress: (progress: Progress) => void;
+  /** Reports what happens on the way, such as `progress`. */
+  onEvent: (type: string, data: JsonObject) => void;
+  run: { id: string; sessionId: string | null };
 }
 
-/** One instance of a backend. Whatever goes wrong with it is a `backend_failed`, with no secret in it. */
+/** One instance of a backend. Whatever goes wrong with it is a `ToolgateError` with no secret in it. */
 export interface Backend {
   /** Does nothing if it is up. After failures it rejects at once for a while, with the last of them. */
   start(): Promise<void>;
   listTools(): Promise<Tool[]>;
+  /** Whether the tool acts on a running call, and so must not wait for a turn behind it. */
+  isUrgent?(tool: string): boolean;
   /** A tool's own error is a result. */
   call(tool: string, args: JsonObject, options: CallOptions): Promise<ToolResult>;
   /** Resolves when none of its processes is left. */

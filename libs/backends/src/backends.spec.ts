@@ -50,13 +50,13 @@ async function started(launch, more) {
 }
 
 const call = (backend, tool, args = {}, options = {}) =>
-  backend.call(tool, args, { signal: new AbortController().signal, onProgress() {}, ...options });
+  backend.call(tool, args, { signal: new AbortController().signal, onEvent() {}, ...options });
 const textOf = async (...args) => (await call(...args)).content[0].text;
 
 /** A call, once it has reported progress and so is known to be running. */
 function underWay(backend, tool, args) {
   return new Promise((running) => {
-    const result = call(backend, tool, args, { onProgress: () => running({ result }) });
+    const result = call(backend, tool, args, { onEvent: () => running({ result }) });
   });
 }
 

@@ -1,3 +1,6 @@
-export type { Backend } from './backend.js';
+export { BackOff } from './back-off.js';
+export type { Backend, BackendOptions, CallOptions } from './backend.js';
+export type { Child } from './process/child.js';
+export { readJsonLines } from './process/json-lines.js';
 export { createBackend } from './create.js';
 export { Supervisor } from './process/supervisor.js';

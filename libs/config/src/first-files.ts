@@ -1,8 +1,21 @@
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { randomText, ToolgateError } from '@toolgate/core';
+import { isCodexInstalled } from './codex-launch.js';
 
-const STARTER = `# Toolgate's config. An edit takes effect when you save it; docs/config.md has every key.
+const CODEX = `
+  # The Codex agent, warm and sandboxed for each user; see docs/codex.md. Without a key, only the user
+  # admin can use it, with your own "codex login".
+  codex:
+    type: codex
+    env:
+      OPENAI_API_KEY: "\${OPENAI_API_KEY:-}"
+    # workspaces: { shop: ~/repos/shop }
+`;
+
+const starter = (
+  codex: string,
+) => `# Toolgate's config. An edit takes effect when you save it; docs/config.md has every key.
 
 backends:
   # A knowledge graph for each user. This server and the next come with Toolgate.
@@ -19,7 +32,7 @@ backends:
     command: mcp-server-filesystem
     args: ["\${user_dir}"]
     scope: user
-
+${codex}
   # A remote MCP server, over Streamable HTTP or SSE:
   # wiki:
   #   type: mcp
@@ -37,10 +50,10 @@ backends:
 `;
 
 export function writeStarterConfig(path: string): void {
-  writeWhole(path, STARTER);
+  writeWhole(path, starter(isCodexInstalled() ? CODEX : ''));
 }
 
-/** The key that `serve` makes once and keeps. Its caller holds the data folder's lock. */
+/** The key that `serve` makes once and keeps. */
 export function keepSecretKey(dataDir: string): string {
   const path = join(dataDir, 'secret.key');
   writeWhole(path, `${randomText(50)}\n`);

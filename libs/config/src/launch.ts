@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { basename, dirname, resolve } from 'node:path';
 import { type Launch, matchesWildcard, ToolgateError } from '@toolgate/core';
+import { toCodexLaunch } from './codex-launch.js';
 import { parsePlaceholders } from './placeholders.js';
 import type { BackendConfig, ConfigFile } from './schema/backend.js';
 import { expandHome, homeOf, variable, type Variables } from './variables.js';
@@ -25,15 +26,18 @@ export function isGatewaysOwn(name: string, { tokenEnv }: ConfigFile): boolean {
 
 export interface LaunchContext {
   env?: Variables;
-  user?: { name: string; dir: string };
+  dataDir?: string;
+  user?: { name: string; dir: string; secrets?: Variables };
 }
 
-/** Fills in one value. What a variable holds is never expanded again, and is noted in `secrets`. */
+type Note = (name: string, value: string, isSecret: boolean) => string;
+
+/** Fills in one value. What a variable holds is never expanded again, and is shown to `note`. */
 export function expand(
   value: string,
   file: ConfigFile,
   { env = process.env, user }: LaunchContext,
-  secrets: string[] = [],
+  note: Note = (_name, filled) => filled,
 ): string {
   const pieces = parsePlaceholders(value).map((piece, index) => {
     if (piece.kind === 'text') return index === 0 ? expandHome(piece.text, env) : piece.text;
@@ -46,10 +50,11 @@ export function expand(
           'bad_config',
           `\${${piece.kind}} needs scope: user. Add that to this backend.`,
         );
+      if (piece.kind === 'secret') return note(piece.name, user.secrets?.[piece.name] ?? '', true);
       return piece.kind === 'user' ? user.name : user.dir;
     }
     const found = variable(env, piece.name);
-    if (found !== undefined && !MINIMAL.includes(piece.name)) secrets.push(found);
+    if (found !== undefined) note(piece.name, found, SECRET_NAME.test(piece.name));
     const filled = found ?? piece.fallback;
     if (filled !== undefined) return filled;
     throw new ToolgateError(
@@ -60,9 +65,15 @@ export function expand(
   return pieces.join('');
 }
 
-export function resolveLaunch({ type, template, file }: BackendConfig, context: LaunchContext): Launch {
+export function resolveLaunch(backend: BackendConfig, context: LaunchContext): Launch {
+  const { kind, template, file } = backend;
   const found: string[] = [];
-  const fill = (value: string) => expand(value, file, context, found);
+  // Codex's secrets are scrubbed from all its output, where blanking out a mere path or model name would do harm.
+  const note: Note = (name, value, isSecret) => {
+    if (isSecret || (kind !== 'codex' && !MINIMAL.includes(name))) found.push(value);
+    return value;
+  };
+  const fill = (value: string) => expand(value, file, context, note);
   const fillAll = (values: Record<string, string> = {}) =>
     Object.fromEntries(Object.entries(values).map(([name, value]) => [name, fill(value)]));
   const secrets = (more: string[]) =>
@@ -98,10 +109,9 @@ export function resolveLaunch({ type, template, file }: BackendConfig, context: 
       : [],
   );
   const env = { ...Object.fromEntries(inherited), ...fillAll(template.env) };
-  const [command, args] = [fill(template.command ?? ''), (template.args ?? []).map(fill)];
+  const [command, args] = [fill(template.command ?? 'codex'), (template.args ?? []).map(fill)];
   const script = BUNDLED.get(command);
-  return {
-    kind: type === 'mcp' ? 'stdio' : 'command',
+  const program = {
     command: script === undefined ? command : process.execPath,
     args: script === undefined ? args : [createRequire(import.meta.url).resolve(script), ...args],
     env,
@@ -111,6 +121,15 @@ export function resolveLaunch({ type, template, file }: BackendConfig, context: 
       ...secretArguments(args),
     ]),
   };
+  if (kind !== 'codex') return { ...program, kind: kind === 'mcp' ? 'stdio' : 'command' };
+  const launch = toCodexLaunch(backend, program, context, fill);
+  const gateways = Object.entries(context.env ?? process.env).flatMap(([name, value = '']) =>
+    isGatewaysOwn(name, file) &&
+    (/(TOKEN|KEY|PASSWORD|^(DATABASE|REDIS)_URL)$/.test(name) || name === file.tokenEnv)
+      ? [value]
+      : [],
+  );
+  return { ...launch, secrets: secrets([...launch.secrets, ...gateways]) };
 }
 
 /** The values of options such as `--api-key VALUE` and `--token=VALUE`. */

@@ -97,6 +97,14 @@ test.each([
   ['a name that is no path segment', 'backends:\n  a/b: { command: x }', /:2: .*part of a URL/],
   ['a pasted fence', `\`\`\`yaml\n${entry([])}`, /:1: .*fence/],
   ['a no-break space', entry(['scope:\u00a0user']), /:4: .*no-break/],
+  ['a secret without a user', entry(['env: { A: "${secret:a}" }']), /:4: .*scope: user/],
+  ['workspaces without Codex', entry(['workspaces: { a: /a }']), /:4: .*type: codex/],
+  ['a shared Codex', 'backends:\n  a: { type: codex, scope: shared }', /:2: .*their own Codex/],
+  [
+    'a weaker sandbox',
+    'backends:\n  a: { type: codex, codex_config: { sandbox_mode: x } }',
+    /:2: .*gateway sets this/,
+  ],
   ['an empty file', '', /:1: .*at least one backend/],
   ['a legacy code page', Buffer.from(entry(['cwd: /é']), 'latin1'), /:4: .*UTF-8/],
   ['JSON without a comma', '{"mcpServers": {"a": {\n"command": "hunter22"\n"args": []}}}', /:3: .*comma/],
@@ -132,6 +140,23 @@ test("Codex's own keys are understood, and the unknown ones warned of", () => {
   expect(config.warnings).toEqual([
     expect.stringMatching(/:1: .*Renamed/),
     expect.stringMatching(/:5: .*odd/),
+  ]);
+});
+
+test("FreeMyGPT's Codex entry keeps its model and settings, and another program is a command", () => {
+  const config = load(
+    'backends:\n  a: { type: codex, command: /opt/codex, args: [exec, --full-auto, -m, o9, -c, x=1, -c, sandbox_mode=y], codex_config: { a.b: 1, a: { c: true } } }\n  b: { type: codex, command: claude, args: [-p] }',
+  );
+  expect(launchOf(config)).toMatchObject({
+    kind: 'codex',
+    args: ['-c', 'x=1'],
+    config: { model: 'o9', a: { b: 1, c: true } },
+    operatorHome: undefined,
+  });
+  expect(launchOf(config, 'b')).toMatchObject({ kind: 'command', args: ['-p'] });
+  expect(config.warnings).toEqual([
+    expect.stringMatching(/:2: .*ignored: --full-auto -c/),
+    expect.stringMatching(/:3: .*type: command/),
   ]);
 });
 
@@ -181,6 +206,7 @@ test("the starter's commented examples are valid too", () => {
   expect([...load(uncommented, 'config.yaml', { starts: () => false }).backends.keys()]).toEqual([
     'memory',
     'files',
+    'codex',
     'wiki',
     'define',
   ]);

@@ -6,7 +6,7 @@ import { translate } from './formats/clients.js';
 import { type Document, type Path, Unreadable } from './formats/document.js';
 import { decode, readDocument } from './formats/read.js';
 import { expand, isGatewaysOwn, resolveLaunch } from './launch.js';
-import { BACKEND_KEYS, type BackendConfig, toBackend } from './schema/backend.js';
+import { BACKEND_KEYS, type BackendConfig, codexWarning, toBackend } from './schema/backend.js';
 import { configFile } from './schema/file.js';
 import type { Variables } from './variables.js';
 
@@ -74,7 +74,7 @@ export function parseConfig(
 
   const parsed = configFile.safeParse(value);
   if (!parsed.success) throw refuse(parsed.error.issues);
-  const file = { dir: dirname(path), tokenEnv: parsed.data.auth.tokenEnv };
+  const file = { path, dir: dirname(path), tokenEnv: parsed.data.auth.tokenEnv };
   const backends = Object.entries(parsed.data.backends).flatMap(([name, entry]) =>
     entry.enabled ? [toBackend(name, entry, file)] : [],
   );
@@ -82,6 +82,10 @@ export function parseConfig(
     checkTemplate(backend, starts(backend.name) ? env : undefined),
   );
   if (problems.length > 0) throw refuse(problems);
+  for (const [name, entry] of Object.entries(parsed.data.backends)) {
+    const message = codexWarning(entry);
+    if (message !== undefined) warnings.push({ path: ['backends', name], message });
+  }
   return {
     ...parsed.data,
     backends: new Map(backends.map((backend) => [backend.name, backend])),

@@ -3,6 +3,7 @@ import { ToolgateError } from '@toolgate/core';
 export type Piece =
   | { kind: 'text'; text: string }
   | { kind: 'variable'; name: string; fallback?: string }
+  | { kind: 'secret'; name: string }
   | { kind: 'user' | 'user_dir' | 'userHome' | 'workspaceFolder' };
 
 const BUILT_IN = ['user', 'user_dir', 'userHome', 'workspaceFolder'] as const;
@@ -25,13 +26,16 @@ export function parsePlaceholders(value: string): Piece[] {
   return [...pieces, { kind: 'text', text: value.slice(position) }];
 }
 
+export function secretNamesIn(text: string): string[] {
+  return [...new Set([...text.matchAll(/(?<!\$)\$\{secret:([\w.-]{1,64})\}/g)].map(([, name = '']) => name))];
+}
+
 function parseOne(inside: string): Piece {
   const kind = BUILT_IN.find((name) => name === inside);
   if (kind) return { kind };
   const [, name, fallback] = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s.exec(inside) ?? [];
   if (name !== undefined && !fallback?.includes('${')) return { kind: 'variable', name, fallback };
-  if (inside.startsWith('secret:'))
-    throw refuse('Personal secrets are not available in this version. Use a variable: ${NAME}.');
+  if (/^secret:[\w.-]{1,64}$/.test(inside)) return { kind: 'secret', name: inside.slice('secret:'.length) };
   if (inside.startsWith('input:'))
     throw refuse('A server cannot prompt for ${input:…}. Use a variable: ${NAME}.');
   throw refuse(

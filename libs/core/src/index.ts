@@ -1,20 +1,26 @@
 export { type ErrorCode, hasCode, messageOf, ToolgateError } from './errors.js';
 export { canonicalJson, isRecord, type JsonObject } from './json.js';
-export type { HttpLaunch, Launch, ProcessLaunch } from './launch.js';
+export {
+  type CodexLaunch,
+  type HttpLaunch,
+  type Launch,
+  type ProcessLaunch,
+  SCRATCH,
+  type Workspace,
+} from './launch.js';
 export type { Logger } from './logger.js';
 export { matchesWildcard, nearestNames, printable, quote } from './names.js';
 export { type Caller, checkPattern, isNarrowed, mayCall, mayName, mayUseBackend } from './permissions.js';
 export {
   type ContentBlock,
   type FileInfo,
-  type Progress,
   resultResources,
   resultText,
   splitFiles,
   type StoredResult,
   type ToolResult,
 } from './result.js';
-export { isReadOnly, isRepeatable, type Tool } from './tool.js';
+export { isReadOnly, isRepeatable, SESSION_USE, type Tool } from './tool.js';
 export { newId, randomText, sha256 } from './ids.js';
 export {
   hasEnded,

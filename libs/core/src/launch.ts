@@ -1,3 +1,5 @@
+import type { JsonObject } from './json.js';
+
 interface LaunchBase {
   /** Values that must be blanked out of anything the gateway says about this backend. */
   secrets: string[];
@@ -21,5 +23,31 @@ export interface HttpLaunch extends LaunchBase {
   headers: Record<string, string>;
 }
 
+/** The name of each user's private workspace. */
+export const SCRATCH = 'scratch';
+
+export interface Workspace {
+  name: string;
+  path: string;
+  inPlace: boolean;
+  readOnly: boolean;
+}
+
+/** Its paths are absolute and free of links. */
+export interface CodexLaunch extends Omit<ProcessLaunch, 'kind'> {
+  kind: 'codex';
+  /** Becomes part of its config.toml. */
+  config: JsonObject;
+  sandbox: boolean;
+  /** This user's, the scratch workspace first. */
+  workspaces: Workspace[];
+  /** What commands may read besides the system and their workspace. */
+  readable: string[];
+  /** What they may not read, even inside those. */
+  hidden: string[];
+  /** The operator's own Codex home, for the one user who may use its login. */
+  operatorHome?: string;
+}
+
 /** How to start or reach one instance of a backend, with every placeholder filled in. */
-export type Launch = ProcessLaunch | HttpLaunch;
+export type Launch = ProcessLaunch | HttpLaunch | CodexLaunch;

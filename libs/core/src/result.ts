@@ -10,12 +10,6 @@ export interface ToolResult {
   isError?: boolean;
 }
 
-export interface Progress {
-  progress: number;
-  total?: number;
-  message?: string;
-}
-
 export interface FileInfo {
   /** The position in `content` of the block that the bytes came from. */
   index: number;

@@ -1,11 +1,18 @@
 import type { JsonObject } from './json.js';
 
+/**
+ * A key in a tool's `_meta`. With `names`, its argument `session_id` must be one of the caller's sessions.
+ * With `converses`, its `message` is also one in that session, or opens a new one unless `ephemeral` is set.
+ */
+export const SESSION_USE = 'toolgate/session';
+
 /** A tool as MCP describes it. Fields that the gateway does not read are kept as they came. */
 export interface Tool {
   name: string;
   description?: string;
   inputSchema: JsonObject;
   annotations?: { readOnlyHint?: boolean; idempotentHint?: boolean };
+  _meta?: JsonObject;
 }
 
 export function isReadOnly(tool: Tool): boolean {

@@ -1,5 +1,6 @@
 export { Broker, type Consumer, queueAway } from './broker.js';
 export {
+  holdsLease,
   type InstanceKey,
   instanceName,
   Placement,

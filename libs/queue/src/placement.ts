@@ -1,5 +1,5 @@
 import { sha256 } from '@toolgate/core';
-import { type Database, sql } from '@toolgate/store';
+import { type Database, type Sql, sql } from '@toolgate/store';
 
 /** The instance of a `stateless` backend, which needs no lease. */
 export const STATELESS = 'stateless';
@@ -15,6 +15,11 @@ export const instanceName = (key: InstanceKey) => `${key.backend}/${key.instance
 export const workerQueue = (workerId: string) => workerId;
 /** Hashed, because a backend's name can be longer than Postgres lets a channel's be. */
 export const statelessQueue = (backend: string) => `stateless_${sha256(backend).slice(0, 16)}`;
+
+/** A condition for writes that only the holder of a lease may make. */
+export function holdsLease(workerId: string, { backend, instance }: InstanceKey): Sql {
+  return sql`EXISTS (SELECT FROM leases WHERE leases.backend = ${backend} AND instance = ${instance} AND worker_id = ${workerId})`;
+}
 
 /** Decides which worker holds each instance, by a lease in Postgres. */
 export class Placement {

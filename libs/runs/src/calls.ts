@@ -73,7 +73,11 @@ export class Calls {
       const { session } = request;
       if (session) await this.sessions.get(origin.caller, backend.name, session.id);
       const { tool, input } = await this.prepare(origin, backend, request).catch(async (error: unknown) => {
-        if (session && error instanceof ToolgateError && hasCode(error, 'backend_failed', 'unknown_tool')) {
+        if (
+          session &&
+          error instanceof ToolgateError &&
+          hasCode(error, 'backend_failed', 'missing_secret', 'unknown_tool')
+        ) {
           await this.sessions.recordFailure(session.id, session.message, error);
         }
         throw error;
@@ -126,11 +130,11 @@ export class Calls {
     backend: BackendConfig,
     tool: Tool,
     input: CallInput,
-    session: CallRequest['session'],
+    sent: CallRequest['session'],
   ): Promise<Submission> {
     const { db, config, log } = this.context;
-    const key = input.key === undefined ? undefined : sha256(input.key);
-    const call = canonicalJson([backend.name, tool.name, session?.id, input.arguments]);
+    const call = canonicalJson([backend.name, tool.name, sent?.id, input.arguments]);
+    const key = input.key === undefined ? undefined : { hash: sha256(input.key), call: sha256(call) };
     const collect =
       key === undefined && input.collectAfterS !== undefined
         ? { hash: sha256(origin.caller.token.id + call), waitS: input.collectAfterS }
@@ -138,10 +142,11 @@ export class Calls {
     const undelivered = collect && (await this.deliveries.findUndelivered(collect.hash));
     if (undelivered) return { run: undelivered, fresh: false };
 
+    const session = await this.sessions.forCall(origin.caller, backend.name, tool, input.arguments, sent);
     const draft = draftRun(origin, backend, input.timeoutS ?? backend.defaultTimeoutS);
     draft.call = { tool, arguments: input.arguments, session, key, collect, limits: config.current.limits };
     for (;;) {
-      const keyed = key && (await this.findByKey(origin, key, call));
+      const keyed = key && (await this.findByKey(origin, key));
       if (keyed) return { run: keyed, fresh: false };
       const run = await insertRun(db, draft).catch((error: unknown) => {
         // The commit may have gone through. If so, repeating the request must find it.
@@ -160,22 +165,15 @@ export class Calls {
     }
   }
 
-  private async findByKey(origin: Origin, key: string, call: string): Promise<Run | undefined> {
+  private async findByKey(origin: Origin, key: { hash: string; call: string }): Promise<Run | undefined> {
     const { db } = this.context;
-    const which = sql`user_id = ${origin.caller.user.id} AND key = ${key}`;
-    const [row] = await db.query<{
-      backend: string;
-      tool: string;
-      session_id: string | null;
-      arguments: string;
-    }>(sql`SELECT backend, tool, session_id, arguments FROM runs WHERE ${which}`);
+    const which = sql`user_id = ${origin.caller.user.id} AND key = ${key.hash}`;
+    const [row] = await db.query<{ request_hash: string }>(sql`SELECT request_hash FROM runs WHERE ${which}`);
     if (!row) return undefined;
-    if (canonicalJson([row.backend, row.tool, row.session_id, JSON.parse(row.arguments)]) !== call) {
-      throw new ToolgateError(
-        'key_reused',
-        'This key was already used for another call. Use a new key for a new call, or repeat the first call exactly.',
-      );
-    }
-    return findRun(db, which);
+    if (row.request_hash === key.call) return findRun(db, which);
+    throw new ToolgateError(
+      'key_reused',
+      'This key was already used for another call. Use a new key for a new call, or repeat the first call exactly.',
+    );
   }
 }

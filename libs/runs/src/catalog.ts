@@ -164,7 +164,7 @@ export class Catalog {
     });
     const run = await this.waiters.wait(queued, draft.timeoutS, { fresh: true, signal: impatient.signal });
 
-    if (run.error?.code === 'backend_failed') throw new ToolgateError('backend_failed', run.error.message);
+    if (run.status === 'failed' && run.error) throw new ToolgateError(run.error.code, run.error.message);
     if (run.status === 'succeeded') return;
     if (!hasEnded(run) && (await dispatch) === 'away') {
       throw queueAway();

@@ -1,5 +1,5 @@
 import { type JsonObject, type Outcome, randomText } from '@toolgate/core';
-import { type InstanceKey, STATELESS } from '@toolgate/queue';
+import { holdsLease, type InstanceKey, STATELESS } from '@toolgate/queue';
 import { type Sql, sql } from '@toolgate/store';
 import type { Context } from './context.js';
 import { endRun } from './ending.js';
@@ -28,17 +28,23 @@ export interface Claim {
   fence: Sql;
 }
 
+/** The unfinished run of a session whose message came first. */
+export const nextInSession = (sessionId: Sql) => sql`
+  SELECT earliest.id FROM runs earliest JOIN messages ON messages.session_id = earliest.session_id AND run_id = earliest.id
+  WHERE earliest.session_id = ${sessionId} AND earliest.ended_at IS NULL ORDER BY messages.id LIMIT 1`;
+
 /** The worker's side of a run. Each step is one conditional update, which is all that promise 2 rests on. */
 export class Claims {
   constructor(private readonly context: Context) {}
 
-  /** Undefined for a job that is stale or repeated. */
+  /** Undefined for a job that is stale or repeated, or whose session is still busy with an earlier message. */
   async peek(id: string): Promise<QueuedRun | undefined> {
     const [run] = await this.context.db.query<QueuedRun>(sql`
       SELECT runs.id, backend, instance, tool, session_id AS "sessionId",
         json_build_object('id', users.id, 'name', users.name) AS "user",
         (extract(epoch FROM deadline - now()) * 1000)::float8 AS "remainingMs"
-      FROM runs JOIN users ON users.id = user_id WHERE runs.id = ${id} AND status = 'queued'`);
+      FROM runs JOIN users ON users.id = user_id WHERE runs.id = ${id} AND status = 'queued'
+        AND (session_id IS NULL OR runs.id = (${nextInSession(sql`runs.session_id`)}))`);
     return run;
   }
 
@@ -46,10 +52,8 @@ export class Claims {
   async claim(run: QueuedRun, workerId: string): Promise<Claim | undefined> {
     const { db } = this.context;
     const claim = randomText(16);
-    const entitled =
-      run.instance === STATELESS
-        ? sql`SELECT FROM workers WHERE id = ${workerId}`
-        : sql`SELECT FROM leases WHERE backend = ${run.backend} AND instance = ${run.instance} AND worker_id = ${workerId}`;
+    const onRoster = sql`EXISTS (SELECT FROM workers WHERE id = ${workerId})`;
+    const entitled = run.instance === STATELESS ? onRoster : holdsLease(workerId, run);
     // If the answer to a claim is lost, asking again with the same value finds it instead of losing the run.
     const unclaimed = sql`(status = 'queued' OR (status = 'running' AND claim = ${claim}))`;
     const [row] = await db.persist(() =>
@@ -57,11 +61,11 @@ export class Claims {
         UPDATE runs SET status = 'running', worker_id = ${workerId}, claim = ${claim}, started_at = now(),
           attempts = attempts + (status = 'queued')::int,
           waiters = array_append(array_remove(waiters, ${db.processId}), ${db.processId})
-        WHERE id = ${run.id} AND ${unclaimed} AND deadline > now() AND EXISTS (${entitled})
+        WHERE id = ${run.id} AND ${unclaimed} AND deadline > now() AND ${entitled}
         RETURNING arguments`),
     );
     if (!row) return undefined;
-    const fence = sql`claim = ${claim} AND EXISTS (SELECT FROM workers WHERE id = ${workerId})`;
+    const fence = sql`claim = ${claim} AND ${onRoster}`;
     return { run, arguments: JSON.parse(row.arguments) as JsonObject, fence };
   }
 

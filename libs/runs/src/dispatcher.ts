@@ -1,6 +1,7 @@
 import { hasCode } from '@toolgate/core';
 import { type InstanceKey, Placement } from '@toolgate/queue';
 import { sql } from '@toolgate/store';
+import { nextInSession } from './claims.js';
 import type { Context } from './context.js';
 
 /** When a run that is still queued is enqueued again. Sooner repeats more jobs; later is the price of a lost one. */
@@ -29,6 +30,13 @@ export class Dispatcher {
       this.context.log[level]({ run_id: run.id, err: error }, 'run not enqueued yet');
       return 'away';
     }
+  }
+
+  /** Sends on the message that was waiting for the one before it. */
+  async dispatchNext(sessionId: string): Promise<void> {
+    const [next] = await this.context.db.query<InstanceKey & { id: string }>(sql`
+      SELECT id, backend, instance FROM runs WHERE status = 'queued' AND id = (${nextInSession(sql`${sessionId}`)})`);
+    if (next) await this.dispatch(next);
   }
 
   async dispatchOverdue(): Promise<void> {

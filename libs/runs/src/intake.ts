@@ -12,7 +12,7 @@ import { type InstanceKey, STATELESS } from '@toolgate/queue';
 import { type Database, sql } from '@toolgate/store';
 import { COLLECT_WINDOW_S } from './deliveries.js';
 import { ENQUEUE_AGAIN_AT } from './dispatcher.js';
-import { appendMessage, userMessage } from './transcript.js';
+import { type Conversation, openingMessage } from './transcript.js';
 
 /** Who asks, and through which door. */
 export interface Origin {
@@ -29,8 +29,9 @@ export interface NewRun extends InstanceKey {
   call?: {
     tool: Tool;
     arguments: JsonObject;
-    session?: { id: string; message: string };
-    key?: string;
+    session?: Conversation;
+    /** Hashes of the idempotency key and of the call that it stands for. */
+    key?: { hash: string; call: string };
     /** Lets a repeat of the request collect the result, and says how long the first will wait for it. */
     collect?: { hash: string; waitS: number };
     limits: { runningPerUser: number; queuedPerBackend: number };
@@ -72,9 +73,7 @@ export async function insertRun(db: Database, run: NewRun): Promise<Run | undefi
            WHEN (SELECT count(*) FROM runs WHERE status = 'queued' AND backend = ${run.backend}
                  AND instance = ${run.instance}) >= ${call.limits.queuedPerBackend} THEN 'backend' END AS lacking`
     : sql`SELECT NULL::int AS seat, NULL::text AS lacking`;
-  const message = call?.session
-    ? sql`, ${appendMessage(sql`inserted`, 'user', userMessage(call.session.message))}`
-    : sql``;
+  const message = call?.session ? sql`, ${openingMessage(call.session, user.id)}` : sql``;
   const collectS = call?.collect ? call.collect.waitS + COLLECT_WINDOW_S : null;
 
   const [row] = await db.query<{ lacking: 'user' | 'backend' | null; created_at: Date | null }>(sql`
@@ -85,7 +84,7 @@ export async function insertRun(db: Database, run: NewRun): Promise<Run | undefi
         ${run.instance}, ${call?.tool.name ?? null}, ${JSON.stringify(call?.arguments ?? {})},
         ${call?.session?.id ?? null}, ${!call || isRepeatable(call.tool)}, 'queued',
         now() + make_interval(secs => ${run.timeoutS}), ${ENQUEUE_AGAIN_AT}, seat, ${[db.processId]},
-        ${call?.key ?? null}, ${call?.collect?.hash ?? null}, ${db.processId}, now() + make_interval(secs => ${collectS})
+        ${call?.key?.hash ?? null}, ${call?.key?.call ?? call?.collect?.hash ?? null}, ${db.processId}, now() + make_interval(secs => ${collectS})
       FROM room WHERE lacking IS NULL
       ON CONFLICT DO NOTHING
       RETURNING id, token_id, door, address, backend, tool, session_id, created_at

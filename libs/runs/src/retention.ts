@@ -49,6 +49,7 @@ async function prune({ db, config, log }: Context): Promise<void> {
         AND NOT EXISTS (SELECT FROM messages WHERE session_id = sessions.id AND created_at >= ${cutoff})
         AND NOT EXISTS (SELECT FROM runs WHERE session_id = sessions.id AND ended_at IS NULL)`,
     ),
+    usage: await deleteOld(sql`token_usage`, auditS, (cutoff) => sql`at < ${cutoff}`),
     audit: await deleteOld(sql`audit`, auditS, (cutoff) => sql`at < ${cutoff}`),
   };
   // Looking only at the last hour keeps this on the index. Any that are missed go with the other runs.

@@ -14,7 +14,7 @@ export async function findRun(db: Database, which: Sql): Promise<Run | undefined
   const [row] = await db.query<Row>(sql`
     SELECT id, token_id AS "tokenId", backend, tool, status, result, error_code AS code, error,
       session_id AS "sessionId", created_at AS "createdAt", started_at AS "startedAt", ended_at AS "endedAt",
-      (SELECT id FROM messages WHERE session_id = runs.session_id AND run_id = runs.id) AS "messageId"
+      (SELECT id FROM messages WHERE session_id = runs.session_id AND run_id = runs.id AND role = 'backend') AS "messageId"
     FROM runs WHERE ${which} ORDER BY created_at LIMIT 1`);
   if (!row) return undefined;
   const { result, code, error, ...run } = row;

@@ -1,10 +1,27 @@
 import { MinuteCounter } from '@toolgate/access';
-import { type Caller, mayName, newId, printable, quote, type RunError, ToolgateError } from '@toolgate/core';
+import {
+  type Caller,
+  type JsonObject,
+  SESSION_USE,
+  type Tool,
+  mayName,
+  newId,
+  printable,
+  quote,
+  type RunError,
+  ToolgateError,
+} from '@toolgate/core';
 import { sql } from '@toolgate/store';
 import type { Context } from './context.js';
 import { endRun } from './ending.js';
 import { UNFINISHED } from './rows.js';
-import { appendMessage, type MessageBody, replyMessage, userMessage } from './transcript.js';
+import {
+  appendMessage,
+  type Conversation,
+  type MessageBody,
+  replyMessage,
+  userMessage,
+} from './transcript.js';
 
 /** The tool that a session's messages go to. */
 export const CHAT = 'chat';
@@ -14,6 +31,7 @@ export interface Session {
   id: string;
   backend: string;
   label: string;
+  archived: boolean;
   createdAt: Date;
 }
 
@@ -62,7 +80,35 @@ export class Sessions {
   async get(caller: Caller, backend: string, id: string): Promise<Session> {
     const session = await this.find(caller, backend, id);
     if (!session) throw unknownSession(backend, id);
+    checkMayChat(caller, backend);
     return session;
+  }
+
+  /** The session that a call is a message in, if any. `sent` is the one that the door already knows. */
+  async forCall(
+    caller: Caller,
+    backend: string,
+    tool: Tool,
+    args: JsonObject,
+    sent?: Conversation,
+  ): Promise<Conversation | undefined> {
+    const use = tool._meta?.[SESSION_USE];
+    if (use === undefined) return sent;
+    const id = sent?.id ?? args.session_id;
+    const session = typeof id === 'string' ? await this.find(caller, backend, id) : undefined;
+    if (session === null) throw unknownSession(backend, String(id));
+    if (use !== 'converses') return undefined;
+    if (session?.archived)
+      throw new ToolgateError(
+        'conflict',
+        'This session is archived. Call unarchive first, or open a new one.',
+      );
+
+    const message = String(args.message);
+    if (session) return { id: session.id, message };
+    return args.ephemeral === true
+      ? undefined
+      : { id: newId('ses'), message, label: printable(message.trim().split('\n')[0] ?? '', 80) };
   }
 
   async messages(session: Session, since: number): Promise<Message[]> {
@@ -91,6 +137,7 @@ export class Sessions {
   async close(caller: Caller, backend: string, id: string): Promise<boolean> {
     const { db } = this.context;
     if (!(await this.find(caller, backend, id))) return false;
+    checkMayChat(caller, backend);
     const unfinished = await db.query<{ id: string }>(
       sql`SELECT id FROM runs WHERE session_id = ${id} AND ${UNFINISHED}`,
     );
@@ -102,11 +149,9 @@ export class Sessions {
     return count > 0;
   }
 
-  private async find(caller: Caller, backend: string, id: string): Promise<Session | null> {
+  private find(caller: Caller, backend: string, id: string): Promise<Session | null> {
     const where = { id: printable(id), backend: printable(backend), userId: caller.user.id };
-    const session = await this.context.db.orm((orm) => orm.session.findFirst({ where }));
-    if (session) checkMayChat(caller, backend);
-    return session;
+    return this.context.db.orm((orm) => orm.session.findFirst({ where }));
   }
 }
 

@@ -33,7 +33,27 @@ export function appendMessage(source: Sql, role: 'user' | 'backend', body: Messa
       RETURNING source.session_id, message_count, source.id AS run_id
     ), appended AS (
       INSERT INTO messages (session_id, id, role, run_id, body)
-      SELECT session_id, message_count, ${role}, ${role === 'backend' ? sql`run_id` : sql`NULL`}, ${JSON.stringify(body)}
+      SELECT session_id, message_count, ${role}, run_id, ${JSON.stringify(body)}
       FROM numbered
+    )`;
+}
+
+/** A call's place in a session. With a `label`, the call opens it. */
+export interface Conversation {
+  id: string;
+  message: string;
+  label?: string;
+}
+
+/** Like `appendMessage`, for the message with which the run in the relation `inserted` begins. */
+export function openingMessage({ message, label }: Conversation, userId: string): Sql {
+  if (label === undefined) return appendMessage(sql`inserted`, 'user', userMessage(message));
+  return sql`
+    opened AS (
+      INSERT INTO sessions (id, user_id, backend, label, message_count)
+      SELECT session_id, ${userId}, backend, ${label}, 1 FROM inserted
+    ), appended AS (
+      INSERT INTO messages (session_id, id, role, run_id, body)
+      SELECT session_id, 1, 'user', id, ${JSON.stringify(userMessage(message))} FROM inserted
     )`;
 }

@@ -26,7 +26,11 @@ export class RunAnswers {
   /** For who made the call or polls it: the HTTP status tells how it went. */
   outcome(visit: Visit, run: Run): Answer {
     if (run.error && HTTP_STATUS[run.error.code] !== 200) {
-      return errorAnswer(run.error, { run_id: run.id, status: run.status });
+      return errorAnswer(run.error, {
+        run_id: run.id,
+        status: run.status,
+        session_id: run.sessionId ?? undefined,
+      });
     }
     return { ...this.state(visit, run), status: hasEnded(run) ? 200 : 202 };
   }
@@ -56,10 +60,15 @@ export class RunAnswers {
       ...(run.sessionId !== null && { session_id: run.sessionId, message_id: run.messageId }),
     };
     const blocks = (): Block[] => {
-      if (result) return resultBlocks(visit, url, result, json.files);
+      // Whoever did not name the session needs its id to go on with it.
+      const opened =
+        run.sessionId !== null && !visit.request.originalUrl.includes(run.sessionId)
+          ? [`session_id: ${run.sessionId}`]
+          : [];
+      if (result) return [...resultBlocks(visit, url, result, json.files), ...opened];
       return pollUrl === undefined
         ? [json.text]
-        : [`${json.text} (run ${run.id})`, { label: 'poll_url', url: pollUrl }];
+        : [`${json.text} (run ${run.id})`, { label: 'poll_url', url: pollUrl }, ...opened];
     };
     return { json, title: `${run.backend}:${run.tool ?? ''} ${run.status}`, blocks };
   }

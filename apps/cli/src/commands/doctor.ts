@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { ADMIN } from '@toolgate/access';
-import { type Config, type Environment, isToolEnabled, loadConfig } from '@toolgate/config';
+import { type Config, type Environment, loadConfig } from '@toolgate/config';
 import { type Logger, messageOf, ToolgateError } from '@toolgate/core';
 import { pendingMigrations } from '@toolgate/store';
 import type { Command } from 'commander';
@@ -99,14 +99,14 @@ async function checkBackends(config: Config, log: Logger): Promise<Finding[]> {
   const findings: Finding[] = [];
   // One at a time: started together on a small machine, they could make each other time out.
   for (const backend of config.backends.values()) {
-    findings.push(
-      await check(`backend ${backend.name}`, async () => {
-        const { length } = (await probeBackend(backend, ADMIN, log)).filter((tool) =>
-          isToolEnabled(backend, tool.name),
-        );
-        return `${length} ${length === 1 ? 'tool' : 'tools'}`;
-      }),
-    );
+    const name = `backend ${backend.name}`;
+    const warnings: Finding[] = [];
+    const finding = await check(name, async () => {
+      const { detail, warning } = await probeBackend(backend, ADMIN, log);
+      if (warning !== undefined) warnings.push({ name, status: 'warning', detail: warning });
+      return detail;
+    });
+    findings.push(finding, ...warnings);
   }
   return findings;
 }

@@ -1,19 +1,15 @@
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
-import {
-  bootstrapToken,
-  ConfigSource,
-  type Environment,
-  keepSecretKey,
-  writeStarterConfig,
-} from '@toolgate/config';
-import { endsWithin, type Logger, ToolgateError } from '@toolgate/core';
+import { Cipher } from '@toolgate/access';
+import { bootstrapToken, ConfigSource, type Environment, writeStarterConfig } from '@toolgate/config';
+import { endsWithin, type Logger } from '@toolgate/core';
 import { Roster } from '@toolgate/queue';
 import { type Context, startRetention, Sweeper } from '@toolgate/runs';
 import { lockDataDir } from '@toolgate/store';
 import { Cleanup } from '../cleanup.js';
 import { openBroker, openMigrated } from '../connect.js';
 import { createLogger } from '../log.js';
+import { secretKeyFor } from '../secret-key.js';
 import { VERSION } from '../version.js';
 import { checkRequiredBackends, ensureToken } from './first-steps.js';
 import { Listener } from './listener.js';
@@ -37,7 +33,7 @@ export async function runServer(environment: Environment, role: Role): Promise<v
       const lock = await lockDataDir(environment.dataDir);
       cleanup.add(() => lock.release());
     }
-    const secretKey = secretKeyFor(environment, role);
+    const secretKey = secretKeyFor(environment, role.name);
     const config = openConfig(environment, role, log);
     let token = bootstrapToken(config.current);
     config.onChange((next) => (token = bootstrapToken(next)));
@@ -57,6 +53,7 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     const worker = await workerModule?.startWorker({
       context,
       dataDir: environment.dataDir,
+      cipher: new Cipher(secretKey),
       place,
       serves: mayStart,
     });
@@ -88,15 +85,6 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     await endsWithin(LAST_ANSWERS_MS, answered);
   });
   log.info({}, 'stopped');
-}
-
-function secretKeyFor({ secretKey, dataDir }: Environment, role: Role): string {
-  if (secretKey !== undefined) return secretKey;
-  if (role.name === 'serve') return keepSecretKey(dataDir);
-  throw new ToolgateError(
-    'cannot_start',
-    `"toolgate ${role.name}" needs TOOLGATE_SECRET_KEY, the same for every api and worker. "toolgate new-token" prints a fit value; coming from "toolgate serve", use the one in secret.key in its data folder.`,
-  );
 }
 
 function openConfig({ configPath, configNamed }: Environment, role: Role, log: Logger): ConfigSource {

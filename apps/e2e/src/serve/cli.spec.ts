@@ -112,6 +112,7 @@ test("FreeMyGPT's config file and variables work as they are", async () => {
     'Echo: hi',
   );
   expect((await get(server, '/codex/call/chat?message=hi', { token: 'old' })).body.text).toBe('exec hi');
+  expect(server.stderr).toContain('runs as type: command');
 });
 
 test('a Claude config is served as it is, with links on the public URL and a readable log', async () => {

@@ -25,9 +25,9 @@ test('the first start prints a call URL that works when opened', async () => {
   });
 });
 
-test('the data folder is private, and holds a commented starter config', () => {
+test('the data folder is private, and holds a commented starter config, with Codex since it is installed', () => {
   expect(statSync(site.dataDir).mode & 0o777).toBe(0o700);
-  expect(readFileSync(join(site.dataDir, 'config.yaml'), 'utf8')).toMatch(/^# /);
+  expect(readFileSync(join(site.dataDir, 'config.yaml'), 'utf8')).toMatch(/^# .*\n {4}type: codex\n/s);
 });
 
 test('only the health routes answer without a token', async () => {

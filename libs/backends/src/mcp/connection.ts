@@ -10,7 +10,6 @@ import {
   isRecord,
   type JsonObject,
   messageOf,
-  type Progress,
   type Tool,
   type ToolResult,
   unlessAborted,
@@ -23,6 +22,7 @@ import type { Link } from './link.js';
 /** The SDK would cut every request off at 60 s. A run's own deadline comes by its signal. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
 const PING_MS = 5000;
+const MAX_PROGRESS_TEXT = 2000;
 const MAX_TOOLS = 5000;
 
 // The SDK's own schemas drop fields that they do not know, and refuse a whole list for one odd entry.
@@ -46,7 +46,7 @@ export class Connection {
   /** Aborts, with a sentence about what happened as its reason, when the session is over. */
   private readonly life = new AbortController();
   private readonly client = new Client({ name: 'toolgate', version: '1' });
-  private readonly progress = new Map<string | number, (progress: Progress) => void>();
+  private readonly progress = new Map<string | number, CallOptions['onEvent']>();
   private needTasks = new Set<string>();
   private calls = 0;
   private closed?: Promise<void>;
@@ -96,10 +96,10 @@ export class Connection {
     return list;
   }
 
-  async call(name: string, args: JsonObject, { signal, onProgress }: CallOptions): Promise<ToolResult> {
+  async call(name: string, args: JsonObject, { signal, onEvent }: CallOptions): Promise<ToolResult> {
     const progressToken = `call-${++this.calls}`;
     const params = { name, arguments: args, _meta: { progressToken } };
-    this.progress.set(progressToken, onProgress);
+    this.progress.set(progressToken, onEvent);
     try {
       const answer = this.needTasks.has(name)
         ? await this.callAsTask(params, signal)
@@ -176,7 +176,13 @@ export class Connection {
     if (!('method' in message)) return;
     if (message.method === 'notifications/tools/list_changed') this.events.toolsChanged();
     const step = ProgressNotificationSchema.safeParse(message).data?.params;
-    if (step) this.progress.get(step.progressToken)?.(step);
+    if (!step) return;
+    const { progressToken, progress, total, message: text } = step;
+    this.progress.get(progressToken)?.('progress', {
+      progress,
+      total,
+      message: text?.slice(0, MAX_PROGRESS_TEXT),
+    });
   }
 }
 

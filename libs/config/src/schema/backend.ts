@@ -1,5 +1,7 @@
 import { canonicalJson, matchesWildcard, sha256 } from '@toolgate/core';
 import { z } from 'zod';
+import { secretNamesIn } from '../placeholders.js';
+import { codexKeys, readCodexCommand } from './codex.js';
 import { choice, count, flag, list, seconds, section, text, textMap } from './values.js';
 
 const shape = {
@@ -14,7 +16,8 @@ const shape = {
   url: text.optional(),
   headers: textMap(/^[\w!#$%&'*+.^`|~-]+$/, 'a header').optional(),
   transport: choice(['http', 'sse']).optional(),
-  scope: choice(['shared', 'user', 'stateless']).default('shared'),
+  ...codexKeys,
+  scope: choice(['shared', 'user', 'stateless']).optional(),
   enabled: flag.default(true),
   required: flag.default(false),
   enabled_tools: list(text).optional(),
@@ -26,7 +29,7 @@ const shape = {
     )
     .optional(),
   /** Too low stops slow tools half-way; too high lets a hung call keep its turn. */
-  default_timeout_s: seconds(0.1).default(120),
+  default_timeout_s: seconds(0.1).optional(),
   /** Too low fails a server that downloads itself first; too high keeps callers waiting for a hung one. */
   startup_timeout_s: seconds(0.1).default(30),
   /** Too low loses a server's memory and pays for its start again; too high costs RAM. 0 is never. */
@@ -49,25 +52,54 @@ export const backendEntry = section(shape).superRefine((entry, context) => {
     for (const key of given('command', 'cwd'))
       refuse(key, 'Contradicts url: a backend is started here or is remote. Remove one.');
   }
+  if (!codexCommandOf(entry)) {
+    for (const key of given('workspaces', 'codex_config', 'sandbox', 'sandbox_read'))
+      refuse(key, 'Needs type: codex, with Codex as its command.');
+  } else if (entry.scope !== undefined && entry.scope !== 'user') {
+    refuse('scope', 'Each user has their own Codex. Remove this.');
+  }
   if (entry.required && !entry.enabled) refuse('required', 'Contradicts enabled: false. Remove one.');
   const both = entry.disabled_tools.find((name) => entry.enabled_tools?.includes(name));
   if (both !== undefined) refuse('disabled_tools', `${both} is also in enabled_tools. Remove it from one.`);
 });
+
+const codexCommandOf = ({
+  type,
+  command = 'codex',
+  args = [],
+}: {
+  type: string;
+  command?: string;
+  args?: string[];
+}) => (type === 'codex' ? readCodexCommand(command, args) : undefined);
 
 export type BackendEntry = z.infer<typeof backendEntry>;
 
 /** The settings that a process is started from, with their placeholders still in them. */
 export type Template = Pick<
   BackendEntry,
-  'command' | 'args' | 'env' | 'inherit_env' | 'cwd' | 'url' | 'headers' | 'transport'
+  | 'command'
+  | 'args'
+  | 'env'
+  | 'inherit_env'
+  | 'cwd'
+  | 'url'
+  | 'headers'
+  | 'transport'
+  | keyof typeof codexKeys
 >;
 
 export interface BackendConfig {
   name: string;
+  /** As written. */
   type: BackendEntry['type'];
+  /** What it is run as: `type: codex` with another program is a command. */
+  kind: BackendEntry['type'];
+  /** The names in its `${secret:…}`. */
+  secretNames: string[];
   /** As written. Null for a remote server, whose URL may hold a secret. */
   command: string | null;
-  scope: BackendEntry['scope'];
+  scope: NonNullable<BackendEntry['scope']>;
   required: boolean;
   enabledTools?: string[];
   disabledTools: string[];
@@ -83,26 +115,59 @@ export interface BackendConfig {
 
 /** What a launch needs to know of the file around its entry. */
 export interface ConfigFile {
+  path: string;
   dir: string;
   tokenEnv?: string;
 }
 
+/** What about a `type: codex` entry will not be as it was under FreeMyGPT. */
+export function codexWarning(entry: BackendEntry): string | undefined {
+  if (entry.type !== 'codex') return undefined;
+  const ignored = codexCommandOf(entry)?.ignored;
+  if (!ignored)
+    return 'Its command is not Codex, so it runs as type: command. Write that, or name the program codex.';
+  return ignored.length > 0
+    ? `Codex runs as an app-server, so these options are ignored: ${ignored.join(' ')}.`
+    : undefined;
+}
+
 export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): BackendConfig {
-  const { type, scope, env, inherit_env, cwd, url, headers, transport } = entry;
-  const command = entry.command ?? (type === 'codex' ? 'codex' : undefined);
-  const args = entry.args ?? (type === 'codex' ? ['exec'] : []);
-  const template = { command, args, env, inherit_env, cwd, url, headers, transport };
+  const { type, command, env, inherit_env, cwd, url, headers, transport, workspaces, sandbox, sandbox_read } =
+    entry;
+  const codex = codexCommandOf(entry);
+  const scope = codex ? 'user' : (entry.scope ?? 'shared');
+  const args = codex?.args ?? entry.args ?? [];
+  const codex_config = codex && {
+    ...(codex.model !== undefined && { model: codex.model }),
+    ...entry.codex_config,
+  };
+  const template = {
+    command,
+    args,
+    env,
+    inherit_env,
+    cwd,
+    url,
+    headers,
+    transport,
+    workspaces,
+    codex_config,
+    sandbox,
+    sandbox_read,
+  };
   return {
     name,
     type,
+    kind: type === 'codex' && !codex ? 'command' : type,
     scope,
     template,
     file,
-    command: command ?? null,
+    secretNames: secretNamesIn(JSON.stringify(template)),
+    command: command ?? (codex ? 'codex' : null),
     required: entry.required,
     enabledTools: entry.enabled_tools,
     disabledTools: entry.disabled_tools,
-    defaultTimeoutS: entry.default_timeout_s,
+    defaultTimeoutS: entry.default_timeout_s ?? (codex ? 600 : 120),
     startupTimeoutS: entry.startup_timeout_s,
     idleTimeoutS: entry.idle_timeout_s,
     concurrency: entry.concurrency,

@@ -1,0 +1,108 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { json } from 'node:stream/consumers';
+import { until } from './signals.js';
+
+export const MODEL_KEY = 'the-key-of-the-scripted-model';
+let ids = 0;
+
+export const shell = (cmd) => ({
+  type: 'function_call',
+  call_id: `call-${++ids}`,
+  name: 'exec_command',
+  arguments: JSON.stringify({ cmd, yield_time_ms: 30_000 }),
+});
+
+export const addFile = (path, line) => ({
+  type: 'custom_tool_call',
+  call_id: `call-${++ids}`,
+  name: 'apply_patch',
+  input: `*** Begin Patch\n*** Add File: ${path}\n+${line}\n*** End Patch\n`,
+});
+
+/** A step that the model gives only once it is released. */
+export function held(step) {
+  let release;
+  const later = new Promise((resolve) => (release = () => resolve(step)));
+  const hold = {
+    asked: false,
+    release,
+    reached: () => until(() => hold.asked),
+    take: () => ((hold.asked = true), later),
+  };
+  return hold;
+}
+
+/**
+ * The one part that is not real: a language model that answers from a script. A step is a message, a tool
+ * call, or `{status, error}`. Past the script's end it says "ok". Each answer costs 10 + 5 tokens.
+ */
+export async function startModel() {
+  const steps = [];
+  const requests = [];
+  const server = createServer(async (request, response) => {
+    if (request.method !== 'POST' || request.url !== '/v1/responses')
+      return response.writeHead(request.headers.upgrade ? 426 : 404).end();
+    requests.push({ ...(await json(request)), authorization: request.headers.authorization });
+    const next = steps.shift() ?? 'ok';
+    const step = next.take ? await next.take() : next;
+    if (step.status) return response.writeHead(step.status).end(JSON.stringify({ error: step.error }));
+    const item =
+      typeof step === 'string'
+        ? {
+            type: 'message',
+            role: 'assistant',
+            id: `msg-${++ids}`,
+            content: [{ type: 'output_text', text: step }],
+          }
+        : step;
+    const usage = { input_tokens: 10, output_tokens: 5, total_tokens: 15 };
+    const events = [
+      { type: 'response.output_item.done', item },
+      { type: 'response.completed', response: { id: `response-${++ids}`, usage } },
+    ];
+    response.writeHead(200, { 'content-type': 'text/event-stream' });
+    response.end(events.map((event) => `event: ${event.type}\ndata: ${JSON.stringify(event)}\n\n`).join(''));
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const origin = `http://127.0.0.1:${server.address().port}`;
+
+  /** Settings under which Codex reaches this model and nothing else. */
+  const loopbackOnly = {
+    model: 'gpt-5.5',
+    chatgpt_base_url: `${origin}/backend-api/`,
+    openai_base_url: `${origin}/v1`,
+    check_for_update_on_startup: false,
+    web_search: 'disabled',
+    analytics: { enabled: false },
+    feedback: { enabled: false },
+    otel: { exporter: 'none', metrics_exporter: 'none', trace_exporter: 'none' },
+    features: Object.fromEntries(
+      ['plugins', 'apps', 'remote_plugin', 'daemon_auto_start', 'daemon_updates', 'in_app_updates'].map(
+        (name) => [name, false],
+      ),
+    ),
+  };
+  const provider = {
+    name: 'mock',
+    base_url: `${origin}/v1`,
+    env_key: 'MOCK',
+    wire_api: 'responses',
+    request_max_retries: 0,
+    stream_max_retries: 0,
+  };
+  const config = { ...loopbackOnly, model_provider: 'mock', model_providers: { mock: provider } };
+  return {
+    requests,
+    loopbackOnly,
+    config,
+    provider,
+    backend: (more = {}) => ({ type: 'codex', env: { MOCK: MODEL_KEY }, codex_config: config, ...more }),
+    script: (...script) => void steps.splice(0, steps.length, ...script),
+    /** All that the model was last shown. */
+    seen: () => JSON.stringify(requests.at(-1).input),
+    /** What its last tool call gave. */
+    output: () => requests.at(-1).input.findLast(({ type }) => type?.endsWith('_output')).output,
+    close: () => void server.close().closeAllConnections(),
+  };
+}

@@ -1,0 +1,169 @@
+import { rm } from 'node:fs/promises';
+import type { Backend, CallOptions } from '@toolgate/backends';
+import {
+  endsWithin,
+  type JsonObject,
+  messageOf,
+  repeat,
+  type Tool,
+  ToolgateError,
+  type ToolResult,
+  unlessAborted,
+} from '@toolgate/core';
+import { OneAtATime } from './one-at-a-time.js';
+import type { CodexOptions } from './options.js';
+import { Runtime } from './runtime.js';
+import { Scrubber } from './scrub.js';
+import { operatorSecrets } from './server/home.js';
+import { ThreadStore } from './threads/store.js';
+import { Conversations, type Parts } from './tools/conversations.js';
+import { ARGUMENTS, listTools } from './tools/definitions.js';
+import { Records } from './tools/records.js';
+import { Paths } from './workspaces/paths.js';
+import { Sites } from './workspaces/sites.js';
+
+const TIDY_MS = 2000;
+/** A loaded thread takes about 1 MB, and loading it again a few hundred milliseconds. */
+const UNLOAD_AFTER_MS = 15 * 60_000;
+/** For turns that were cut off to be stored before their files go. */
+const LAST_SAVES_MS = 2500;
+const MAX_EVENT_TEXT = 4000;
+
+/** One user's Codex. All that leaves it, be it a result, an event or an error, is scrubbed here. */
+export class CodexBackend implements Backend {
+  private readonly parts: Parts;
+  private readonly runtime: Runtime;
+  private readonly conversations: Conversations;
+  private readonly records: Records;
+  private readonly sessionLock = new OneAtATime();
+  private started?: Promise<void>;
+  private stopTidying?: () => void;
+
+  constructor(private readonly options: CodexOptions) {
+    const paths = new Paths(options.launch);
+    const scrubber = new Scrubber([...options.launch.secrets, ...operatorSecrets(options.launch)]);
+    this.parts = {
+      options,
+      paths,
+      scrubber,
+      store: new ThreadStore(options),
+      sites: new Sites(options, paths),
+    };
+    this.runtime = new Runtime(options);
+    this.conversations = new Conversations(this.parts);
+    this.records = new Records(this.parts);
+  }
+
+  /** Codex itself starts with the first tool that needs it, so that stored sessions can be read without it. */
+  start(): Promise<void> {
+    const { log } = this.options;
+    this.stopTidying ??= repeat(
+      () => TIDY_MS,
+      () => this.tidy(),
+      (error) => log.debug({ err: error }, 'not tidied'),
+    );
+    return (this.started ??= Promise.all([
+      this.runtime.removeLeftovers(),
+      this.parts.sites.removeLeftovers(),
+    ]).then(
+      () => undefined,
+      (error: unknown) => log.warn({ err: error }, 'leftovers not removed'),
+    ));
+  }
+
+  listTools(): Promise<Tool[]> {
+    return Promise.resolve(listTools(this.options.launch));
+  }
+
+  isUrgent(tool: string): boolean {
+    return tool === 'steer' || tool === 'interrupt';
+  }
+
+  /** A cancelled call rejects at once. Its turn is stopped and stored before the session's next one begins. */
+  async call(tool: string, args: JsonObject, call: CallOptions): Promise<ToolResult> {
+    const { scrubber } = this.parts;
+    const onEvent = (type: string, data: JsonObject) => call.onEvent(type, shorten(scrubber.value(data)));
+    try {
+      return scrubber.value(
+        await unlessAborted(this.dispatch(tool, args, { ...call, onEvent }), call.signal),
+      );
+    } catch (error) {
+      throw new ToolgateError(
+        error instanceof ToolgateError ? error.code : 'backend_failed',
+        scrubber.text(messageOf(error)),
+      );
+    }
+  }
+
+  async stop(): Promise<void> {
+    const { sites } = this.parts;
+    this.stopTidying?.();
+    await endsWithin(LAST_SAVES_MS, this.sessionLock.idle());
+    await this.runtime.stop();
+    await Promise.all(sites.sessions.map((key) => sites.remove(key)))
+      .then(() => rm(this.options.scratchDir, { recursive: true, force: true, maxRetries: 3 }))
+      .catch((error: unknown) => this.options.log.warn({ err: error }, 'files not removed'));
+  }
+
+  private dispatch(tool: string, args: JsonObject, call: CallOptions): Promise<ToolResult> {
+    const { conversations, records, runtime } = this;
+    const sessionId =
+      call.run.sessionId ?? (typeof args.session_id === 'string' ? args.session_id : call.run.id);
+    const inTurn = (work: () => Promise<ToolResult>) =>
+      this.sessionLock.run(sessionId, () => {
+        call.signal.throwIfAborted();
+        return work();
+      });
+    switch (tool) {
+      case 'chat':
+        return inTurn(() => conversations.chat(() => runtime.up(), ARGUMENTS.chat.parse(args), call));
+      case 'compact':
+        return inTurn(async () =>
+          conversations.compact(await runtime.up(), ARGUMENTS.compact.parse(args), call),
+        );
+      case 'fork':
+        return inTurn(async () => conversations.fork(await runtime.up(), ARGUMENTS.fork.parse(args)));
+      case 'steer':
+        return conversations.steer(ARGUMENTS.steer.parse(args));
+      case 'interrupt':
+        return conversations.interrupt(ARGUMENTS.interrupt.parse(args));
+      case 'list_sessions':
+        return records.list(ARGUMENTS.list_sessions.parse(args));
+      case 'archive':
+        return inTurn(() => this.putAway(sessionId).then(() => records.setArchived(sessionId, true)));
+      case 'unarchive':
+        return inTurn(() => records.setArchived(sessionId, false));
+      case 'diff':
+        return records.diff(sessionId);
+      case 'apply':
+      case 'discard':
+        return inTurn(() => records[tool](sessionId));
+      default:
+        throw new ToolgateError('unknown_tool', `Codex has no tool ${tool}.`);
+    }
+  }
+
+  private async putAway(sessionId: string): Promise<void> {
+    await this.runtime.loader?.unload(sessionId).catch(() => undefined);
+    await this.parts.sites.remove(sessionId);
+  }
+
+  /** Frees what idle sessions hold, and deletes what closed ones left on this worker. */
+  private async tidy(): Promise<void> {
+    const { store, sites } = this.parts;
+    const { loader } = this.runtime;
+    const whenFree = (key: string, work: () => Promise<unknown>) =>
+      this.sessionLock.isBusy(key) ? undefined : this.sessionLock.run(key, work);
+    for (const key of loader?.idleFor(UNLOAD_AFTER_MS) ?? []) await whenFree(key, () => this.putAway(key));
+    const known = [...(loader?.sessions ?? []), ...sites.sessions];
+    for (const key of known.length > 0 ? await store.closed(known) : []) {
+      await whenFree(key, () => Promise.all([loader?.forget(key), sites.remove(key)]));
+    }
+  }
+}
+
+function shorten(data: JsonObject): JsonObject {
+  const cut = (value: unknown) =>
+    typeof value === 'string' && value.length > MAX_EVENT_TEXT ? `${value.slice(0, MAX_EVENT_TEXT)}…` : value;
+  return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, cut(value)]));
+}

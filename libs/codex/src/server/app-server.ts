@@ -1,0 +1,80 @@
+import { EventEmitter, setMaxListeners } from 'node:events';
+import { type Child, readJsonLines } from '@toolgate/backends';
+import { type JsonObject, messageOf, ToolgateError, unlessAborted } from '@toolgate/core';
+import type { Answers, Notification, Params } from './protocol.js';
+
+/** A client of `codex app-server`, which speaks JSON-RPC a line at a time. */
+export class AppServer {
+  private readonly life = new AbortController();
+  private readonly pending = new Map<unknown, (answer: JsonObject) => void>();
+  private readonly threads = new EventEmitter();
+  private lastId = 0;
+
+  constructor(private readonly child: Child) {
+    setMaxListeners(0, this.life.signal);
+    readJsonLines(
+      child.stdout,
+      (message) => this.receive(message),
+      (what) => void this.stop(what),
+    );
+    void child.ended.then(({ how }) => void this.stop(how));
+  }
+
+  /** Aborts when the process is gone, with the error that says why. */
+  get died(): AbortSignal {
+    return this.life.signal;
+  }
+
+  async request<Method extends keyof Answers>(
+    method: Method,
+    params: Params<Method>,
+  ): Promise<Answers[Method]> {
+    const id = ++this.lastId;
+    const answered = new Promise<JsonObject>((resolve) => this.pending.set(id, resolve));
+    this.send({ id, method, params });
+    const { result, error } = await unlessAborted(answered, this.died).finally(() => this.pending.delete(id));
+    if (error) throw new ToolgateError('backend_failed', `Codex refused ${method}: ${messageOf(error)}`);
+    return result as Answers[Method];
+  }
+
+  notify(method: 'initialized'): void {
+    this.send({ method });
+  }
+
+  /** Returns how to stop listening. */
+  listen(threadId: string, listener: (notification: Notification) => void): () => void {
+    this.threads.on(threadId, listener);
+    return () => this.threads.off(threadId, listener);
+  }
+
+  stop(what = 'was stopped'): Promise<void> {
+    const [code, message] =
+      this.child.pid === undefined
+        ? (['codex_missing', `Codex ${what}.`] as const)
+        : ([
+            'codex_died',
+            this.child.explain(`Codex ${what}. The next message starts it again, and sessions go on`),
+          ] as const);
+    this.life.abort(new ToolgateError(code, message));
+    return this.child.stop();
+  }
+
+  private send(message: JsonObject): void {
+    this.child.stdin.write(`${JSON.stringify(message)}\n`);
+  }
+
+  private receive(message: JsonObject): void {
+    const { id, method } = message;
+    if (typeof method !== 'string') {
+      this.pending.get(id)?.(message);
+    } else if (id === undefined) {
+      const { threadId } = (message.params ?? {}) as JsonObject;
+      if (typeof threadId === 'string') this.threads.emit(threadId, message);
+    } else if (/^item\/(commandExecution|fileChange)\/requestApproval$/.test(method)) {
+      // An accepted request would run outside the sandbox.
+      this.send({ id, result: { decision: 'decline' } });
+    } else {
+      this.send({ id, error: { code: -32601, message: 'Nobody is here to answer.' } });
+    }
+  }
+}

@@ -1,0 +1,175 @@
+import { newId, ToolgateError } from '@toolgate/core';
+import { type Sql, sql } from '@toolgate/store';
+import type { CodexOptions } from '../options.js';
+
+/** A session's Codex thread. */
+export interface Thread {
+  threadId: string;
+  /** Relative to a Codex home. Null for an ephemeral thread. */
+  rolloutPath: string | null;
+  savedBytes: number;
+  workspace: string;
+  /** Relative to the workspace. */
+  cwd: string;
+  model: string;
+  /** Codex's running count, by which a repeated report of usage is known. */
+  totalTokens: number;
+  hasPending: boolean;
+}
+
+export interface Changes {
+  files: string[];
+  diff: string;
+}
+
+/** What the tool `diff` shows, and for a worktree the patch that `apply` would apply. */
+export interface Edits extends Changes {
+  patch?: Buffer;
+}
+
+export interface SessionSummary {
+  session_id: string;
+  label: string;
+  workspace: string | null;
+  archived: boolean;
+  messages: number;
+  pending_edits: boolean;
+  updated_at: Date;
+}
+
+/** One user's threads in Postgres. A write lands only while this worker holds their lease. */
+export class ThreadStore {
+  constructor(private readonly options: CodexOptions) {}
+
+  async get(sessionId: string): Promise<Thread | undefined> {
+    const [thread] = await this.options.db.query<Thread>(sql`
+      SELECT thread_id AS "threadId", rollout_path AS "rolloutPath", saved_bytes::float8 AS "savedBytes", workspace, cwd, model,
+        total_tokens::float8 AS "totalTokens", patch IS NOT NULL AS "hasPending"
+      FROM codex_threads WHERE session_id = ${sessionId} AND EXISTS (${this.own(sessionId)})`);
+    return thread;
+  }
+
+  async require(sessionId: string): Promise<Thread> {
+    const thread = await this.get(sessionId);
+    if (thread) return thread;
+    throw new ToolgateError('conflict', 'This session has had no message yet. Send one with chat first.');
+  }
+
+  /** Stores a turn: the new part of the rollout, and the edits if there were any. */
+  async save(sessionId: string, thread: Thread, added: Buffer, edits?: Edits): Promise<void> {
+    await this.write(
+      sql`
+      thread AS (
+        INSERT INTO codex_threads (session_id, thread_id, rollout_path, saved_bytes, workspace, cwd, model, total_tokens, changes, patch)
+        SELECT id, ${thread.threadId}, ${thread.rolloutPath}, ${thread.savedBytes + added.length}, ${thread.workspace},
+          ${thread.cwd}, ${thread.model}, ${thread.totalTokens}, ${this.editValues(sessionId, edits)} FROM session
+        ON CONFLICT (session_id) DO UPDATE SET saved_bytes = excluded.saved_bytes, cwd = excluded.cwd,
+          model = excluded.model, total_tokens = excluded.total_tokens
+          ${edits ? sql`, changes = excluded.changes, patch = excluded.patch` : sql``}
+      ), chunk AS (
+        INSERT INTO codex_rollouts (session_id, path, position, bytes)
+        SELECT id, ${thread.rolloutPath}, ${thread.savedBytes}, ${added} FROM session WHERE ${added.length > 0}
+        ON CONFLICT DO NOTHING
+      )`,
+      sessionId,
+    );
+  }
+
+  async edits(sessionId: string): Promise<Edits> {
+    const [row] = await this.options.db.query<{ changes: string | null; patch: string | null }>(sql`
+      SELECT changes, patch FROM codex_threads WHERE session_id = ${sessionId} AND EXISTS (${this.own(sessionId)})`);
+    const changes = row?.changes ? (JSON.parse(row.changes) as Changes) : { files: [], diff: '' };
+    return {
+      ...changes,
+      patch: row?.patch ? this.options.cipher.open(row.patch, `patch:${sessionId}`) : undefined,
+    };
+  }
+
+  async clearEdits(sessionId: string): Promise<void> {
+    await this.write(
+      sql`cleared AS (UPDATE codex_threads SET changes = NULL, patch = NULL FROM session WHERE session_id = id)`,
+      sessionId,
+    );
+  }
+
+  async setArchived(sessionId: string, archived: boolean): Promise<void> {
+    await this.write(
+      sql`marked AS (UPDATE sessions SET archived = ${archived} WHERE id IN (SELECT id FROM session))`,
+      sessionId,
+    );
+  }
+
+  /** A new session with the same transcript and rollouts. They are copied, so that it outlives its parent. */
+  async copy(sessionId: string, label: string | undefined): Promise<string> {
+    const id = newId('ses');
+    await this.write(
+      sql`
+      copy AS (
+        INSERT INTO sessions (id, user_id, backend, label, message_count)
+        SELECT ${id}, user_id, backend, coalesce(${label ?? null}, label), message_count FROM sessions JOIN session USING (id)
+        ON CONFLICT DO NOTHING RETURNING id
+      ), transcript AS (
+        INSERT INTO messages (session_id, id, role, body, created_at)
+        SELECT copy.id, messages.id, role, body, created_at FROM messages, copy WHERE session_id = ${sessionId}
+      ), rollouts AS (
+        INSERT INTO codex_rollouts (session_id, path, position, bytes)
+        SELECT copy.id, path, position, bytes FROM codex_rollouts, copy WHERE session_id = ${sessionId}
+      )`,
+      sessionId,
+    );
+    return id;
+  }
+
+  list({
+    search,
+    archived,
+    limit,
+  }: {
+    search?: string;
+    archived: boolean;
+    limit: number;
+  }): Promise<SessionSummary[]> {
+    const { db, user, name } = this.options;
+    // A message is stored as JSON that starts with its text, so that is how the words are looked for.
+    const words = JSON.stringify(search ?? '').slice(1, -1);
+    const matches = sql`strpos(lower(to_json(label)::text), lower(${words})) > 0 OR EXISTS (
+      SELECT FROM messages WHERE session_id = s.id
+        AND strpos(lower(substring(body FROM ${'^\\{"text":"((?:[^"\\\\]|\\\\.)*)"'})), lower(${words})) > 0)`;
+    return db.query<SessionSummary>(sql`
+      SELECT s.id AS session_id, label, workspace, archived, message_count AS messages, patch IS NOT NULL AS pending_edits,
+        coalesce((SELECT created_at FROM messages WHERE session_id = s.id AND id = message_count), s.created_at) AS updated_at
+      FROM sessions s LEFT JOIN codex_threads t ON t.session_id = s.id
+      WHERE user_id = ${user.id} AND backend = ${name} AND archived = ${archived} AND (${words === '' ? sql`true` : matches})
+      ORDER BY updated_at DESC LIMIT ${limit}`);
+  }
+
+  /** Those of these sessions that have been closed. */
+  async closed(sessionIds: string[]): Promise<string[]> {
+    const rows = await this.options.db.query<{ id: string }>(sql`
+      SELECT unnest(${sessionIds}::text[]) AS id EXCEPT SELECT id FROM sessions WHERE id = ANY (${sessionIds})`);
+    return rows.map(({ id }) => id);
+  }
+
+  private own(sessionId: string): Sql {
+    const { user, name } = this.options;
+    return sql`SELECT id FROM sessions WHERE id = ${sessionId} AND user_id = ${user.id} AND backend = ${name}`;
+  }
+
+  /** A patch must apply exactly, so it cannot be scrubbed, and is encrypted instead. */
+  private editValues(sessionId: string, edits: Edits | undefined): Sql {
+    const patch = edits?.patch?.length ? this.options.cipher.seal(edits.patch, `patch:${sessionId}`) : null;
+    return sql`${edits ? JSON.stringify({ files: edits.files, diff: edits.diff }) : null}, ${patch}`;
+  }
+
+  /** `changes` are parts of a WITH clause that select from `session`, which is empty unless the write may land. */
+  private async write(changes: Sql, sessionId: string): Promise<void> {
+    const { db, fence } = this.options;
+    const statement = sql`WITH session AS (${this.own(sessionId)} AND ${fence} FOR KEY SHARE), ${changes} SELECT FROM session`;
+    if ((await db.persist(() => db.query(statement))).length === 0) {
+      throw new ToolgateError(
+        'conflict',
+        'The session was closed, or moved to another worker, before this could be stored.',
+      );
+    }
+  }
+}

@@ -1,0 +1,112 @@
+import { type CodexLaunch, type JsonObject, SESSION_USE, type Tool } from '@toolgate/core';
+import { z } from 'zod';
+
+const sessionId = z.string().describe('The session, as an earlier chat or list_sessions named it.');
+const upload = z.object({
+  bytes: z.string().describe('Base64'),
+  name: z.string().optional(),
+  mime: z.string().optional(),
+  size: z.number().optional(),
+});
+const attachments = (what: string) =>
+  z
+    .array(z.union([z.string(), upload]))
+    .max(20)
+    .optional()
+    .describe(`${what}, by their paths in a workspace.`);
+
+export const ARGUMENTS = {
+  chat: z.strictObject({
+    message: z
+      .string()
+      .min(1)
+      .describe('The task or question. Codex sees nothing else of your conversation.'),
+    session_id: sessionId.optional().describe('Continues this session. Without it, a new one is opened.'),
+    workspace: z.string().optional().describe('Where to work. A session keeps its workspace.'),
+    cwd: z.string().optional().describe('A folder inside the workspace.'),
+    mode: z
+      .enum(['read_only', 'edit'])
+      .default('read_only')
+      .describe('Whether this message may change files.'),
+    isolation: z
+      .enum(['worktree', 'in_place'])
+      .optional()
+      .describe(
+        'Edits go to a worktree, to be applied or discarded, unless in_place is asked for and allowed.',
+      ),
+    model: z
+      .string()
+      .regex(/^[\w.:/@-]{1,200}$/)
+      .optional()
+      .describe('Stays for the rest of the session.'),
+    reasoning_effort: z.enum(['none', 'minimal', 'low', 'medium', 'high', 'xhigh']).optional(),
+    verbosity: z.enum(['low', 'medium', 'high']).optional(),
+    web_search: z.union([z.boolean(), z.enum(['live', 'cached', 'disabled'])]).optional(),
+    output_schema: z
+      .record(z.string(), z.unknown())
+      .optional()
+      .describe('A JSON Schema for the answer, which then comes as output.'),
+    files: attachments('Text files to put into the message, 256 KiB in all'),
+    images: attachments('PNG, JPEG, GIF or WebP images to show, 10 MiB in all'),
+    ephemeral: z.boolean().optional().describe('Opens no session and keeps no transcript.'),
+  }),
+  list_sessions: z.strictObject({
+    search: z.string().max(200).optional().describe('Words in a label or a message.'),
+    archived: z.boolean().default(false).describe('Lists the archived ones instead.'),
+    limit: z.int().min(1).max(200).default(20),
+  }),
+  steer: z.strictObject({ session_id: sessionId, message: z.string().min(1) }),
+  interrupt: z.strictObject({ session_id: sessionId }),
+  fork: z.strictObject({ session_id: sessionId, label: z.string().max(200).optional() }),
+  compact: z.strictObject({ session_id: sessionId }),
+  archive: z.strictObject({ session_id: sessionId }),
+  unarchive: z.strictObject({ session_id: sessionId }),
+  diff: z.strictObject({ session_id: sessionId }),
+  apply: z.strictObject({ session_id: sessionId }),
+  discard: z.strictObject({ session_id: sessionId }),
+};
+
+export type ToolName = keyof typeof ARGUMENTS;
+export type Arguments<Name extends ToolName> = z.infer<(typeof ARGUMENTS)[Name]>;
+
+const READS = { readOnlyHint: true };
+const HARMLESS = { destructiveHint: false };
+
+const ABOUT: Record<ToolName, [description: string, annotations: JsonObject]> = {
+  chat: [
+    'Sends a message to Codex, a coding agent that reads files and runs commands in a workspace on this server. It remembers within a session.',
+    {},
+  ],
+  list_sessions: ['Lists your sessions, the latest first.', READS],
+  steer: ['Adds a message to the turn that is running in a session.', HARMLESS],
+  interrupt: [
+    'Stops the turn that is running in a session, and its commands. The session goes on.',
+    HARMLESS,
+  ],
+  fork: ["Opens a new session with a copy of this one's history and of its edits.", HARMLESS],
+  compact: ["Has Codex replace a long session's history with a summary.", HARMLESS],
+  archive: [
+    'Puts a session away. It takes no messages until it is unarchived.',
+    { ...HARMLESS, idempotentHint: true },
+  ],
+  unarchive: ['Brings an archived session back.', { ...HARMLESS, idempotentHint: true }],
+  diff: ["Shows the edits in a session's worktree, or its last edits in place.", READS],
+  apply: [
+    "Applies the edits in a session's worktree to the workspace, without committing. A conflict changes nothing.",
+    {},
+  ],
+  discard: ["Drops the edits in a session's worktree.", {}],
+};
+
+export function listTools({ workspaces }: CodexLaunch): Tool[] {
+  return Object.entries(ABOUT).map(([name, [description, annotations]]) => ({
+    name,
+    description:
+      name === 'chat'
+        ? `${description} Workspaces: ${workspaces.map((each) => each.name).join(', ')}; the first is your own, and the default.`
+        : description,
+    inputSchema: z.toJSONSchema(ARGUMENTS[name as ToolName], { io: 'input' }),
+    annotations,
+    _meta: { [SESSION_USE]: name === 'chat' ? 'converses' : 'names' },
+  }));
+}

@@ -1,0 +1,46 @@
+import { type Database, sql } from '@toolgate/store';
+
+export interface Usage {
+  input_tokens: number;
+  cached_input_tokens: number;
+  output_tokens: number;
+  reasoning_output_tokens: number;
+  total_tokens: number;
+}
+
+/** Kept apart from runs, so that closing a session does not erase what it cost. */
+export async function recordUsage(
+  db: Database,
+  run: { id: string; userName: string; backend: string; model: string },
+  usage: Usage,
+): Promise<void> {
+  if (usage.total_tokens === 0) return;
+  await db.persist(() =>
+    db.query(sql`
+      INSERT INTO token_usage (run_id, user_name, backend, model, input_tokens, cached_input_tokens, output_tokens)
+      VALUES (${run.id}, ${run.userName}, ${run.backend}, ${run.model},
+        ${usage.input_tokens}, ${usage.cached_input_tokens}, ${usage.output_tokens})
+      ON CONFLICT DO NOTHING`),
+  );
+}
+
+/** Summed for each user and model. */
+export async function readUsage(db: Database, { userName, since }: { userName?: string; since?: Date }) {
+  const groups = await db.orm((orm) =>
+    orm.tokenUsage.groupBy({
+      by: ['userName', 'model'],
+      where: { userName, at: { gte: since } },
+      orderBy: [{ userName: 'asc' }, { model: 'asc' }],
+      _count: true,
+      _sum: { inputTokens: true, cachedInputTokens: true, outputTokens: true },
+    }),
+  );
+  return groups.map((group) => ({
+    user: group.userName,
+    model: group.model,
+    runs: group._count,
+    input_tokens: group._sum.inputTokens,
+    cached_input_tokens: group._sum.cachedInputTokens,
+    output_tokens: group._sum.outputTokens,
+  }));
+}

@@ -1,0 +1,111 @@
+import { constants, existsSync } from 'node:fs';
+import { open, realpath, stat } from 'node:fs/promises';
+import { isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { type CodexLaunch, quote, SCRATCH, ToolgateError, type Workspace } from '@toolgate/core';
+
+export function isWithin(path: string, folder: string): boolean {
+  const rest = relative(folder, path);
+  return rest !== '..' && !rest.startsWith(`..${sep}`) && !isAbsolute(rest);
+}
+
+/** A workspace and, relative to it, the folder to work in. */
+export interface Place {
+  workspace: Workspace;
+  cwd: string;
+}
+
+/** Checks every path that a caller names. Codex reads some of them outside its sandbox, and the gateway the rest. */
+export class Paths {
+  constructor(private readonly launch: CodexLaunch) {}
+
+  workspace(name: string): Workspace {
+    const { workspaces } = this.launch;
+    const workspace = workspaces.find((each) => each.name === name);
+    if (!workspace) {
+      throw new ToolgateError(
+        'forbidden',
+        `You have no workspace ${quote(name)}. Yours are: ${workspaces.map((each) => each.name).join(', ')}.`,
+      );
+    }
+    if (existsSync(workspace.path)) return workspace;
+    throw new ToolgateError(
+      'backend_failed',
+      `The folder of the workspace ${name} is missing on this worker. The gateway's admin must mend its path.`,
+    );
+  }
+
+  /** A session stays in its workspace. An absolute `cwd` alone also chooses one. */
+  async choose(
+    asked: { workspace?: string; cwd?: string },
+    before: { workspace: string; cwd: string } | undefined,
+  ): Promise<Place> {
+    if (before && asked.workspace !== undefined && asked.workspace !== before.workspace) {
+      throw new ToolgateError(
+        'bad_arguments',
+        `This session works in ${before.workspace}. For another workspace, leave out session_id.`,
+      );
+    }
+    const name = before?.workspace ?? asked.workspace;
+    if (asked.cwd === undefined)
+      return { workspace: this.workspace(name ?? SCRATCH), cwd: before?.cwd ?? '' };
+
+    const candidates =
+      name === undefined && isAbsolute(asked.cwd)
+        ? this.launch.workspaces
+        : [this.workspace(name ?? SCRATCH)];
+    const real = await realpath(resolve(candidates[0]?.path ?? '', asked.cwd)).catch(() => undefined);
+    const innermostFirst = [...candidates].sort((a, b) => b.path.length - a.path.length);
+    const workspace = innermostFirst.find(({ path }) => real !== undefined && this.allows(real, path));
+    if (real === undefined || !workspace || !(await stat(real)).isDirectory())
+      throw outside('cwd', asked.cwd, 'folder');
+    return { workspace, cwd: relative(workspace.path, real) };
+  }
+
+  /** `cwd` inside `root`, which may be a worktree. If it has since gone, or become a way out, then `root`. */
+  async enter(root: string, cwd: string): Promise<string> {
+    const real = await realpath(join(root, cwd)).catch(() => root);
+    return this.allows(real, root) ? real : root;
+  }
+
+  /** Up to `most` + 1 bytes of a file in `site`, or in any of the caller's workspaces. */
+  async read(
+    argument: string,
+    path: string,
+    site: { root: string; cwd: string },
+    most: number,
+  ): Promise<Buffer> {
+    const roots = [site.root, ...this.launch.workspaces.map((workspace) => workspace.path)];
+    const isAllowed = (real: string) => roots.some((root) => this.allows(real, root));
+    const real = await realpath(resolve(site.cwd, path)).catch(() => undefined);
+    const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+    const file =
+      real !== undefined && isAllowed(real) ? await open(real, flags).catch(() => undefined) : undefined;
+    try {
+      // A command in another session could have swapped a folder for a link since the first look.
+      const opened = file && process.platform === 'linux' ? await realpath(`/proc/self/fd/${file.fd}`) : real;
+      const info = await file?.stat();
+      if (!file || opened === undefined || !isAllowed(opened) || !info?.isFile())
+        throw outside(argument, path, 'file');
+      const { buffer, bytesRead } = await file.read(Buffer.alloc(Math.min(info.size, most + 1)));
+      return buffer.subarray(0, bytesRead);
+    } finally {
+      await file?.close();
+    }
+  }
+
+  /** Something hidden stays so inside a workspace, unless the workspace itself lies inside it. */
+  allows(path: string, root: string): boolean {
+    return (
+      isWithin(path, root) &&
+      !this.launch.hidden.some((hidden) => isWithin(path, hidden) && !isWithin(root, hidden))
+    );
+  }
+}
+
+/** The same words whether it is missing or forbidden, so that they tell nothing of what lies outside. */
+function outside(argument: string, path: string, kind: string): ToolgateError {
+  return new ToolgateError(
+    'forbidden',
+    `${argument}: ${quote(path, 200)} is not a ${kind} inside one of your workspaces. Give a path relative to the workspace.`,
+  );
+}

@@ -1,0 +1,106 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { delimiter, join, resolve } from 'node:path';
+import { type CodexLaunch, isRecord, type JsonObject, type ProcessLaunch, SCRATCH } from '@toolgate/core';
+import type { LaunchContext } from './launch.js';
+import type { BackendConfig } from './schema/backend.js';
+import { homeOf, variable, type Variables } from './variables.js';
+
+/** Commands can read /etc, where root could otherwise read these. */
+const SYSTEM_SECRETS =
+  process.getuid?.() === 0
+    ? ['/etc/shadow', '/etc/shadow-', '/etc/gshadow', '/etc/gshadow-', '/etc/ssh', '/etc/ssl/private']
+    : [];
+
+/** The Codex that a checkout has as a devDependency. An installed package has none. */
+function pinnedCodex(): string | undefined {
+  try {
+    return createRequire(import.meta.url).resolve('@openai/codex/bin/codex.js');
+  } catch {
+    return undefined;
+  }
+}
+
+const isOnPath = (env: Variables) =>
+  (env.PATH ?? '').split(delimiter).some((folder) => existsSync(join(folder, 'codex')));
+
+export function isCodexInstalled(env: Variables = process.env): boolean {
+  return pinnedCodex() !== undefined || isOnPath(env);
+}
+
+/** Adds Codex's own settings to the launch of its program. `fill` expands placeholders. */
+export function toCodexLaunch(
+  { template, file }: BackendConfig,
+  program: Omit<ProcessLaunch, 'kind'>,
+  context: LaunchContext,
+  fill: (value: string) => string,
+): CodexLaunch {
+  const { env = process.env, user = { name: '', dir: '' } } = context;
+  // Paths are compared after following links, so these must be free of them too.
+  const real = (path: string) => (existsSync(path) ? realpathSync(path) : path);
+  const path = (written: string) => real(resolve(file.dir, fill(written)));
+  const fillAll = (value: unknown): unknown => {
+    if (typeof value === 'string') return fill(value);
+    if (Array.isArray(value)) return value.map(fillAll);
+    return isRecord(value)
+      ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, fillAll(item)]))
+      : value;
+  };
+
+  const named = Object.entries(template.workspaces ?? {}).map(([name, entry]) => ({
+    isUsers: entry.users?.includes(user.name) ?? true,
+    workspace: { name, path: path(entry.path), inPlace: entry.in_place, readOnly: entry.read_only },
+  }));
+  const operatorHome = program.env.CODEX_HOME ?? variable(env, 'CODEX_HOME') ?? join(homeOf(env), '.codex');
+  const secretFiles = Object.keys(env).filter(
+    (name) =>
+      (name.endsWith('_FILE') && /^(TOOLGATE|FREEMYGPT|DATABASE|REDIS)_/.test(name)) ||
+      name === `${file.tokenEnv ?? ''}_FILE`,
+  );
+  const pinned =
+    template.command === undefined || (program.command === 'codex' && !isOnPath(program.env))
+      ? pinnedCodex()
+      : undefined;
+  const config = fillAll(template.codex_config ?? {}) as JsonObject;
+  return {
+    ...program,
+    ...(pinned !== undefined && { command: process.execPath, args: [pinned, ...program.args] }),
+    kind: 'codex',
+    config,
+    secrets: [...program.secrets, ...providerSecrets(config, program.env)],
+    sandbox: template.sandbox !== 'none',
+    readable: (template.sandbox_read ?? []).map(path),
+    workspaces: [
+      { name: SCRATCH, path: real(user.dir), inPlace: true, readOnly: false },
+      ...named.flatMap(({ isUsers, workspace }) => (isUsers ? [workspace] : [])),
+    ],
+    hidden: [
+      ...[
+        file.path,
+        operatorHome,
+        context.dataDir ?? [],
+        SYSTEM_SECRETS,
+        secretFiles.map((name) => resolve(env[name] ?? '')),
+      ]
+        .flat()
+        .map(real),
+      ...named.flatMap(({ isUsers, workspace }) => (isUsers ? [] : [workspace.path])),
+    ],
+    // One person's login never serves another.
+    operatorHome: user.name === 'admin' ? operatorHome : undefined,
+  };
+}
+
+/** A provider's key can be in a variable of any name, or in the config itself. */
+function providerSecrets({ model_providers: providers }: JsonObject, env: Variables): string[] {
+  return Object.values(isRecord(providers) ? providers : {})
+    .filter(isRecord)
+    .flatMap(({ env_key: name, experimental_bearer_token: token, http_headers: headers }) => [
+      typeof name === 'string' ? env[name] : undefined,
+      token,
+      ...Object.entries(isRecord(headers) ? headers : {}).flatMap(([header, value]) =>
+        /key|auth|token/i.test(header) ? [value] : [],
+      ),
+    ])
+    .filter((value): value is string => typeof value === 'string' && value.length >= 8);
+}
