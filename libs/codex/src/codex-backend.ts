@@ -136,8 +136,9 @@ export class CodexBackend implements Backend {
       case 'diff':
         return records.diff(sessionId);
       case 'apply':
+        return inTurn(async () => records.apply(sessionId, (await runtime.up()).process.installDir));
       case 'discard':
-        return inTurn(() => records[tool](sessionId));
+        return inTurn(() => records.discard(sessionId));
       default:
         throw new ToolgateError('unknown_tool', `Codex has no tool ${tool}.`);
     }

@@ -14,6 +14,12 @@ test.each([KNOWN, ...SHAPES])('%j is removed from text', (secret) => {
   expect(scrubber.text(`key=${secret}.`)).toBe('key=[secret].');
 });
 
+test('a private key is removed from a diff that deletes it', () => {
+  expect(
+    scrubber.text('------BEGIN PRIVATE KEY-----\n-Proc-Type: 4\n-AAAA\n------END PRIVATE KEY-----\n'),
+  ).toBe('-[secret]\n');
+});
+
 test('ordinary words that hold a prefix stay', () => {
   const text = 'task-management-for-the-whole-team and risk-assessment-of-everything';
   expect(scrubber.text(text)).toBe(text);

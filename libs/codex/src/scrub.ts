@@ -15,7 +15,7 @@ const KEY_SHAPES = [
   String.raw`AIza[\w-]{35}`,
   String.raw`eyJ[\w-]{10,}\.eyJ[\w-]{10,}\.[\w-]{10,}`,
 ];
-const PRIVATE_KEY = String.raw`-----BEGIN [A-Z ]{0,20}PRIVATE KEY-----(?:[A-Za-z0-9+/=\s]|\\+[nr]){0,8000}`;
+const PRIVATE_KEY = String.raw`-----BEGIN [A-Z ]{0,20}PRIVATE KEY-----(?:[^"]{0,8000}?-----END [A-Z ]{0,20}PRIVATE KEY-----|(?:[A-Za-z0-9+/=\s-]|\\+[nr]){0,8000})`;
 /** Images and the model's sealed reasoning, in which a chance match would do damage. */
 const OPAQUE = String.raw`"encrypted_content":"[\w=+/-]*"|;base64,[\w=+/]*`;
 

@@ -29,6 +29,8 @@ beforeAll(async () => {
     shop,
     plain,
     live: { path: live, in_place: true },
+    outer: makeRepository(site.path('outer'), { 'hr/salaries': 'private' }),
+    hr: { path: site.path('outer/hr'), users: ['bob'] },
     frozen: { path: shop, read_only: true },
     theirs: { path: site.path('shop-private'), users: ['bob'] },
   };
@@ -111,6 +113,30 @@ test('a conflict changes nothing, and discard drops the edits', async () => {
   expect([(await call('diff', { session_id })).text, worktrees()]).toEqual(['No edits.', 0]);
 });
 
+test('edits that no longer fit a rebuilt worktree block editing, but not questions', async () => {
+  const { session_id } = await work('echo theirs > b.txt', { workspace: 'shop' });
+  for (const tool of ['archive', 'unarchive']) await call(tool, { session_id });
+  writeFileSync(join(shop, 'b.txt'), 'mine\n');
+  expect((await work('true', { session_id })).http).toBe(409);
+  expect((await work('true', { session_id, mode: 'read_only' })).text).toContain('saw it without them');
+});
+
+test('what git cannot record is named, and the answer is kept', async () => {
+  const { session_id, text } = await work('git init -q app && touch app/main.js', { workspace: 'shop' });
+  expect(text).toContain('app/ has a .git of its own');
+  expect((await work('rm -r app/.git', { session_id })).structured.files_changed).toEqual(['app/main.js']);
+  expect((await work('seq 6000000 > huge', { session_id })).text).toMatch(/^ok.*were dropped.*32 MiB/s);
+  expect((await call('discard', { session_id })).structured.files_changed).toEqual(['app/main.js']);
+});
+
+test('a command cannot make its workspace point at a repository', async () => {
+  await work(`echo 'gitdir: ${shop}/.git' > .git; echo tried`, {});
+  expect([
+    model.output().includes('tried'),
+    existsSync(join(site.dataDir, 'users/admin/codex/.git')),
+  ]).toEqual([true, false]);
+});
+
 test('no worktree outlives a turn without edits, an ephemeral turn or its session', async () => {
   await work('true', { workspace: 'shop' });
   expect((await work('touch x', { workspace: 'shop', ephemeral: true })).structured.files_changed).toEqual([
@@ -147,8 +173,10 @@ test.each([
   [{ workspace: 'shop', isolation: 'in_place' }, 403, /may not be edited in place/],
   [{ workspace: 'plain' }, 400, /no worktree/],
   [{ isolation: 'worktree' }, 400, /no worktree/],
+  [{ workspace: 'outer' }, 403, /cannot be edited: it contains another workspace/],
+  [{ workspace: 'outer', mode: 'read_only' }, 403, /tracks another workspace/],
   [{ workspace: 'frozen' }, 403, /read-only/],
-  [{ workspace: 'theirs' }, 403, /Yours are: scratch, shop, plain, live, frozen\./],
+  [{ workspace: 'theirs' }, 403, /Yours are: scratch, shop, plain, live, outer, frozen\./],
   [{ workspace: 'shop', cwd: '../shop-private' }, 403, /not a folder inside/],
   [{ cwd: site.path('shop-private') }, 403, /not a folder inside/],
   [{ workspace: 'plain', mode: 'read_only', cwd: 'way-out' }, 403, /not a folder inside/],

@@ -8,7 +8,7 @@ import { isWithin } from '../workspaces/paths.js';
 export const PROFILE = 'toolgate-1';
 
 /** What Codex's `:minimal` lets a command read. */
-const SYSTEM = ['/etc', '/usr', '/bin', '/sbin', '/lib', '/lib64', '/nix'];
+export const SYSTEM = ['/etc', '/usr', '/bin', '/sbin', '/lib', '/lib64', '/nix'];
 
 /** Where a turn works, and with what rights. */
 export interface Site {
@@ -70,7 +70,7 @@ function filesystem(
     ...Object.fromEntries(reads.map((path) => [path, 'read'])),
     [root]: writable ? 'write' : 'read',
     // The gateway runs git on it outside the sandbox, so its config and hooks must stay the owner's.
-    ...(writable && existsSync(join(root, '.git')) && { [join(root, '.git')]: 'read' }),
+    ...(writable && { [join(root, '.git')]: 'read' }),
   };
 }
 

@@ -43,12 +43,12 @@ export class Turn {
   /** Resolves when the turn is over and its commands are gone, however it ended. `begin` starts it, or a new try. */
   async run(begin: (isRetry: boolean) => Promise<unknown>): Promise<'completed' | 'interrupted'> {
     const { threadId, signal: cancelled } = this.options;
-    cancelled.throwIfAborted();
     const stopListening = this.server.listen(threadId, (notification) => this.hear(notification));
     const cancel = () => void this.interrupt().catch(() => undefined);
     cancelled.addEventListener('abort', cancel);
     try {
       for (let tries = 0; ; tries++) {
+        cancelled.throwIfAborted();
         await begin(tries > 0);
         const { status, error } = await unlessAborted(this.completed.promise, this.server.died);
         if (status !== 'failed') return status === 'interrupted' ? status : 'completed';

@@ -62,10 +62,13 @@ export class Conversations {
       );
       await ran.catch(() => undefined);
       // Whatever came of the turn, what it did is kept.
-      const finished = site.finish();
-      await this.keep(loader, call.run, thread, turn, (await finished.catch(() => undefined))?.edits);
+      const {
+        changes: { files, diff },
+        edits,
+        warnings,
+      } = await site.finish();
+      await this.keep(loader, call.run, thread, turn, edits);
       const status = await ran;
-      const { files, diff } = (await finished).changes;
       const facts = {
         session_id: sessionId,
         thread_id: thread.threadId,
@@ -76,6 +79,7 @@ export class Conversations {
       };
       return chatReply(facts, turn, {
         status,
+        warnings,
         wantsJson: outputSchema !== undefined,
         diff: this.parts.scrubber.text(diff),
       });
@@ -153,7 +157,7 @@ export class Conversations {
     const stored = call.run.sessionId === null ? undefined : await store.get(key);
     const place = await paths.choose(args, stored);
     const pending = stored?.hasPending ? async () => (await store.edits(key)).patch : undefined;
-    const site = await sites.open(key, place, { ...args, pending });
+    const site = await sites.open(key, place, { ...args, pending }, loader.process.installDir);
     try {
       const input = await turnInput(args, site, paths);
       const settings = this.settings(loader, site, { ...args, model: args.model ?? stored?.model });

@@ -3,7 +3,7 @@ import type { Parts } from './conversations.js';
 import type { Arguments } from './definitions.js';
 import { reply } from './reply.js';
 
-/** The tools that work on what is stored of sessions, and need no Codex process. */
+/** The tools that work on what is stored of sessions, and ask no model. */
 export class Records {
   constructor(private readonly parts: Parts) {}
 
@@ -30,11 +30,11 @@ export class Records {
     return reply(diff || 'No edits.', { session_id, files_changed: files, pending: patch !== undefined });
   }
 
-  async apply(session_id: string): Promise<ToolResult> {
+  async apply(session_id: string, installDir: string | undefined): Promise<ToolResult> {
     const { store, sites, paths } = this.parts;
     const { files, patch } = await this.pendingEdits(session_id);
     const { workspace } = await store.require(session_id);
-    await sites.apply(paths.workspace(workspace), files, patch);
+    await sites.apply(paths.workspace(workspace), patch, installDir);
     return this.finish(session_id, files, `Applied to ${workspace}, and not committed`);
   }
 

@@ -9,7 +9,12 @@ export function reply(text: string, structuredContent: JsonObject): ToolResult {
 export function chatReply(
   facts: JsonObject,
   turn: Turn,
-  { status, wantsJson, diff }: { status: string; wantsJson: boolean; diff: string },
+  {
+    status,
+    warnings,
+    wantsJson,
+    diff,
+  }: { status: string; warnings: string[]; wantsJson: boolean; diff: string },
 ): ToolResult {
   const output = wantsJson ? parseOutput(turn.text) : undefined;
   let problem: string | undefined;
@@ -17,12 +22,17 @@ export function chatReply(
   else if (wantsJson && output === undefined)
     problem = 'Codex did not answer with the JSON that output_schema asks for.';
 
-  const result = reply([problem, turn.text].filter(Boolean).join('\n\n'), {
-    ...facts,
-    usage: turn.usage,
-    commands: turn.commands,
-    output,
-  });
+  const result = reply(
+    [problem, turn.text, ...warnings.map((warning) => `Note from the gateway: ${warning}`)]
+      .filter(Boolean)
+      .join('\n\n'),
+    {
+      ...facts,
+      usage: turn.usage,
+      commands: turn.commands,
+      output,
+    },
+  );
   const resource = {
     uri: 'toolgate:changes.diff',
     mimeType: 'text/plain',

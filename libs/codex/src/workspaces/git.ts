@@ -9,10 +9,15 @@ export interface GitOptions {
   workTree?: string;
   index?: string;
   input?: Buffer;
+  /** What to run it under; see confinement.ts. */
+  prefix?: string[];
 }
 
 /** Runs git on a named git folder, never on one that it finds, with no hooks and none of the machine's config. */
-export function git(args: string[], { gitDir, workTree, index, input }: GitOptions): Promise<Buffer> {
+export function git(
+  args: string[],
+  { gitDir, workTree, index, input, prefix = [] }: GitOptions,
+): Promise<Buffer> {
   const env = {
     PATH: process.env.PATH,
     LC_ALL: 'C',
@@ -33,7 +38,8 @@ export function git(args: string[], { gitDir, workTree, index, input }: GitOptio
       maxBuffer: MAX_OUTPUT,
       timeout: TIMEOUT_MS,
     } as const;
-    const child = execFile('git', [...settings, ...args], options, (error, stdout, stderr) => {
+    const [program = 'git', ...rest] = [...prefix, 'git', ...settings, ...args];
+    const child = execFile(program, rest, options, (error, stdout, stderr) => {
       if (!error) resolve(stdout);
       else if (error.code === 'ENOENT')
         reject(

@@ -94,7 +94,7 @@ export class Paths {
   }
 
   /** Something hidden stays so inside a workspace, unless the workspace itself lies inside it. */
-  allows(path: string, root: string): boolean {
+  private allows(path: string, root: string): boolean {
     return (
       isWithin(path, root) &&
       !this.launch.hidden.some((hidden) => isWithin(path, hidden) && !isWithin(root, hidden))

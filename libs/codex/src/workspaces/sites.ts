@@ -1,20 +1,21 @@
 import { existsSync } from 'node:fs';
 import { readdir, rm } from 'node:fs/promises';
-import { join } from 'node:path';
-import { messageOf, randomText, sha256, ToolgateError, type Workspace } from '@toolgate/core';
+import { join, relative } from 'node:path';
+import { hasCode, messageOf, randomText, sha256, ToolgateError, type Workspace } from '@toolgate/core';
 import { OneAtATime } from '../one-at-a-time.js';
 import type { CodexOptions } from '../options.js';
 import type { Site } from '../threads/settings.js';
 import type { Changes, Edits } from '../threads/store.js';
+import { confinementOf } from './confinement.js';
 import { git, gitText } from './git.js';
 import { checkMayEdit, chooseIsolation, type Intent, noWorktree } from './isolation.js';
-import type { Paths, Place } from './paths.js';
+import { isWithin, type Paths, type Place } from './paths.js';
 import { Tracker } from './tracker.js';
 
 export interface OpenSite extends Site {
   isolation?: 'worktree' | 'in_place';
   /** After the turn: what it changed, and what the session then has to show or to apply. */
-  finish(): Promise<{ changes: Changes; edits?: Edits }>;
+  finish(): Promise<{ changes: Changes; edits?: Edits; warnings: string[] }>;
 }
 
 interface Worktree {
@@ -26,6 +27,9 @@ interface Worktree {
   base: string;
 }
 
+/** For all of this worker's users. */
+const workspaceLock = new OneAtATime();
+
 const NOTHING: Changes = { files: [], diff: '' };
 
 /**
@@ -35,7 +39,6 @@ const NOTHING: Changes = { files: [], diff: '' };
 export class Sites {
   private readonly trackers = new Map<string, Promise<Tracker>>();
   private readonly worktrees = new Map<string, Worktree>();
-  private readonly workspaceLock = new OneAtATime();
   /** Marks this user's worktrees in a repository. */
   private readonly prefix: string;
 
@@ -50,46 +53,80 @@ export class Sites {
     return [...this.worktrees.keys()];
   }
 
-  async open(key: string, { workspace, cwd }: Place, intent: Intent): Promise<OpenSite> {
-    const isolation = chooseIsolation(workspace, intent);
-    const worktree = isolation === 'worktree' ? await this.worktree(key, workspace, intent) : undefined;
+  /** `installDir` is that of the running Codex. */
+  async open(
+    key: string,
+    { workspace, cwd }: Place,
+    intent: Intent,
+    installDir: string | undefined,
+  ): Promise<OpenSite> {
+    const writable = intent.mode === 'edit';
+    const warnings: string[] = [];
+    let isolation = chooseIsolation(workspace, intent);
+    await this.checkContents(workspace, writable);
+    const tracker = isolation && (await this.tracker(workspace, installDir));
+    const worktree =
+      tracker && isolation === 'worktree'
+        ? await this.worktree(key, workspace, tracker, intent).catch((error: unknown) => {
+            if (writable || !hasCode(error, 'conflict')) throw error;
+            isolation = undefined;
+            warnings.push("The session's edits no longer fit the workspace, so Codex saw it without them.");
+            return undefined;
+          })
+        : undefined;
     const root = worktree?.root ?? workspace.path;
     const site = {
       root,
       cwd: await this.paths.enter(root, cwd),
       isolation,
-      writable: intent.mode === 'edit',
+      writable,
       gitDir: worktree?.tracker.repository,
     };
-    if (!site.writable) return { ...site, finish: () => Promise.resolve({ changes: NOTHING }) };
+    if (!tracker || !writable)
+      return { ...site, finish: () => Promise.resolve({ changes: NOTHING, warnings }) };
 
-    const tracker = await this.tracker(workspace);
-    const snapshot = () => (worktree ? tracker.snapshot(root, () => true) : this.snapshot(workspace));
+    const snapshot = () => (worktree ? tracker.snapshot(root) : this.snapshot(workspace, tracker));
     const before = await snapshot();
-    const finish = async () => {
+    const record = async () => {
       const after = await snapshot();
       const changes = await tracker.changes(before, after);
-      if (!worktree) return { changes, edits: changes };
+      if (!worktree) return { changes, edits: changes, warnings };
       const edits = {
         ...(await tracker.changes(worktree.base, after)),
         patch: await tracker.patch(worktree.base, after),
       };
-      if (edits.files.length === 0) await this.remove(key);
-      return { changes, edits };
+      const nested = await tracker.nestedRepositories(root);
+      if (nested.length > 0)
+        warnings.push(
+          `${nested.join(', ')} has a .git of its own, so its files are not among the edits. Have Codex delete that .git to keep them.`,
+        );
+      else if (edits.files.length === 0) await this.remove(key);
+      return { changes, edits, warnings };
     };
-    return { ...site, finish };
+    // The turn's answer is worth having even so. The next turn starts from the edits that were stored.
+    const unrecorded = async (error: unknown) => {
+      await this.remove(key);
+      return {
+        changes: NOTHING,
+        warnings: [`This turn's edits ${worktree ? 'were dropped' : 'are not listed'}. ${messageOf(error)}`],
+      };
+    };
+    return { ...site, finish: () => record().catch(unrecorded) };
   }
 
-  async apply(workspace: Workspace, files: string[], patch: Buffer): Promise<void> {
+  async apply(workspace: Workspace, patch: Buffer, installDir: string | undefined): Promise<void> {
     checkMayEdit(workspace);
-    const forbidden = files.find((file) => !this.paths.allows(join(workspace.path, file), workspace.path));
-    if (forbidden !== undefined)
-      throw new ToolgateError(
-        'forbidden',
-        `${forbidden} is not yours to change, so nothing was applied. Discard these edits.`,
-      );
-    const tracker = await this.tracker(workspace);
-    await this.workspaceLock.run(workspace.name, () => tracker.apply(patch, workspace.path)).catch(conflict);
+    await this.checkContents(workspace, true);
+    const tracker = await this.tracker(workspace, installDir);
+    await workspaceLock.run(workspace.path, async () => {
+      await tracker.checkFit(patch, workspace.path).catch(conflict);
+      await tracker.apply(patch, workspace.path).catch((error: unknown) => {
+        throw new ToolgateError(
+          'backend_failed',
+          `The edits fit but could not all be written, so some files may have changed. They are still in the session. ${messageOf(error)}`,
+        );
+      });
+    });
   }
 
   async remove(key: string): Promise<void> {
@@ -113,10 +150,14 @@ export class Sites {
     }
   }
 
-  private async worktree(key: string, workspace: Workspace, { pending }: Intent): Promise<Worktree> {
+  private async worktree(
+    key: string,
+    workspace: Workspace,
+    tracker: Tracker,
+    { pending }: Intent,
+  ): Promise<Worktree> {
     const existing = this.worktrees.get(key);
     if (existing) return existing;
-    const tracker = await this.tracker(workspace);
     const head = await headOf(workspace);
     if (tracker.repository === undefined || head === undefined) throw noWorktree(workspace);
 
@@ -126,7 +167,7 @@ export class Sites {
       root,
       tracker,
       record: join(tracker.repository, 'worktrees', name),
-      base: await this.snapshot(workspace),
+      base: await this.snapshot(workspace, tracker),
     };
     this.worktrees.set(key, worktree);
     try {
@@ -144,20 +185,46 @@ export class Sites {
     }
   }
 
-  private snapshot(workspace: Workspace): Promise<string> {
-    const isAllowed = (path: string) => this.paths.allows(path, workspace.path);
-    return this.workspaceLock.run(workspace.name, async () =>
-      (await this.tracker(workspace)).snapshot(workspace.path, isAllowed, await headOf(workspace)),
+  /** What a command can edit it can also move or replace, and what git tracks it can read from the history. */
+  private async checkContents(workspace: Workspace, writable: boolean): Promise<void> {
+    const { hidden, readable, workspaces } = this.options.launch;
+    const inside = (paths: string[]) =>
+      paths.filter((path) => path !== workspace.path && isWithin(path, workspace.path));
+    const refuse = (what: string) =>
+      new ToolgateError(
+        'forbidden',
+        `${workspace.name} ${what} another workspace or the gateway's own files. The gateway's admin must keep them apart.`,
+      );
+    if (writable && inside([...hidden, ...readable, ...workspaces.map(({ path }) => path)]).length > 0)
+      throw refuse('cannot be edited: it contains');
+    const gitDir = join(workspace.path, '.git');
+    const secret = inside(hidden).map((path) => `:(literal)${relative(workspace.path, path)}`);
+    if (
+      secret.length > 0 &&
+      existsSync(gitDir) &&
+      (await gitText(['ls-files', '--', ...secret], { gitDir, workTree: workspace.path })) !== ''
+    ) {
+      throw refuse('cannot be used: its repository tracks');
+    }
+  }
+
+  private snapshot(workspace: Workspace, tracker: Tracker): Promise<string> {
+    return workspaceLock.run(workspace.path, async () =>
+      tracker.snapshot(workspace.path, tracker.repository && (await headOf(workspace))),
     );
   }
 
-  private tracker({ name, path }: Workspace): Promise<Tracker> {
+  private tracker(workspace: Workspace, installDir: string | undefined): Promise<Tracker> {
+    const { name } = workspace;
+    const { launch, scratchDir } = this.options;
     let tracker = this.trackers.get(name);
     if (!tracker) {
-      this.trackers.set(
-        name,
-        (tracker = Tracker.create(join(this.options.scratchDir, `tracker-${name}`), path)),
+      tracker = Tracker.create(
+        join(scratchDir, `tracker-${name}`),
+        workspace,
+        launch.sandbox ? confinementOf(installDir) : undefined,
       );
+      this.trackers.set(name, tracker);
       tracker.catch(() => this.trackers.delete(name));
     }
     return tracker;

@@ -1,8 +1,9 @@
-import { existsSync } from 'node:fs';
+import { accessSync, constants, existsSync, lstatSync } from 'node:fs';
 import { copyFile, mkdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { sha256 } from '@toolgate/core';
+import { SCRATCH, sha256, type Workspace } from '@toolgate/core';
 import type { Changes } from '../threads/store.js';
+import type { Confinement } from './confinement.js';
 import { git, gitText } from './git.js';
 
 /** File names are bytes. Latin-1 carries any of them there and back. */
@@ -21,16 +22,22 @@ export class Tracker {
     private readonly gitDir: string,
     /** The workspace's own git folder, if it has one. */
     readonly repository: string | undefined,
+    private readonly confine: Confinement | undefined,
   ) {}
 
-  static async create(gitDir: string, workspace: string): Promise<Tracker> {
-    const own = { gitDir: join(workspace, '.git') };
-    const facts = existsSync(own.gitDir)
-      ? await gitText(
-          ['rev-parse', '--path-format=absolute', '--git-common-dir', '--show-object-format'],
-          own,
-        )
-      : undefined;
+  static async create(
+    gitDir: string,
+    workspace: Workspace,
+    confine: Confinement | undefined,
+  ): Promise<Tracker> {
+    const own = { gitDir: join(workspace.path, '.git') };
+    const facts =
+      workspace.name !== SCRATCH && existsSync(own.gitDir)
+        ? await gitText(
+            ['rev-parse', '--path-format=absolute', '--git-common-dir', '--show-object-format'],
+            own,
+          )
+        : undefined;
     const [repository, format = 'sha1'] = facts?.split('\n') ?? [];
     await mkdir(join(gitDir, 'info'), { recursive: true });
     await git(['init', '--quiet', '--bare', '--template=', `--object-format=${format}`], { gitDir });
@@ -39,11 +46,11 @@ export class Tracker {
       await writeFile(join(gitDir, 'objects/info/alternates'), `${join(repository, 'objects')}\n`);
       await copyFile(join(repository, 'info/exclude'), join(gitDir, 'info/exclude')).catch(() => undefined);
     }
-    return new Tracker(gitDir, repository);
+    return new Tracker(gitDir, repository, confine);
   }
 
   /** The tree of what `folder` holds now, less what git ignores. What `head` has counts even if it is ignored. */
-  async snapshot(folder: string, isAllowed: (path: string) => boolean, head?: string): Promise<string> {
+  async snapshot(folder: string, head?: string): Promise<string> {
     const options = this.on(folder);
     if (head !== undefined && this.seeds.get(folder) !== head) await git(['read-tree', head], options);
     this.seeds.set(folder, head);
@@ -59,7 +66,9 @@ export class Tracker {
       await git(['update-index', '--force-remove', '-z', '--stdin'], { ...options, input: asInput(removed) });
     const fresh = entries(await git(['ls-files', '-z', '--others', '--exclude-standard'], options));
     const changed = [...withStatus((status) => status !== 'D'), ...fresh].filter(
-      (name) => !name.endsWith('/') && isAllowed(join(folder, Buffer.from(name, 'latin1').toString())),
+      (name) =>
+        !name.endsWith('/') &&
+        isReadable(Buffer.concat([Buffer.from(`${folder}/`), Buffer.from(name, 'latin1')])),
     );
     if (changed.length > 0)
       await git(['update-index', '--add', '--remove', '--replace', '-z', '--stdin'], {
@@ -67,6 +76,15 @@ export class Tracker {
         input: asInput(changed),
       });
     return gitText(['write-tree'], options);
+  }
+
+  /** Git records nothing that lies inside these. */
+  async nestedRepositories(folder: string): Promise<string[]> {
+    const names = await git(['ls-files', '-z', '--others', '--exclude-standard'], this.on(folder));
+    return names
+      .toString()
+      .split('\0')
+      .filter((name) => name.endsWith('/'));
   }
 
   async checkOut(tree: string, folder: string): Promise<void> {
@@ -92,7 +110,10 @@ export class Tracker {
     return this.compare(from, to, '--patch', '--binary');
   }
 
-  /** All or nothing: git checks the whole patch before it touches a file. */
+  async checkFit(patch: Buffer, folder: string): Promise<void> {
+    await git(['apply', '--check', '--whitespace=nowarn'], { ...this.on(folder), input: patch });
+  }
+
   async apply(patch: Buffer, folder: string): Promise<void> {
     await git(['apply', '--whitespace=nowarn'], { ...this.on(folder), input: patch });
   }
@@ -103,9 +124,23 @@ export class Tracker {
 
   private on(folder: string) {
     return {
+      prefix: this.confine?.({
+        read: this.repository === undefined ? [] : [this.repository],
+        write: [this.gitDir, folder],
+      }),
       gitDir: this.gitDir,
       workTree: folder,
       index: join(this.gitDir, `index-${sha256(folder).slice(0, 16)}`),
     };
+  }
+}
+
+/** One unreadable file would fail the whole snapshot. */
+function isReadable(path: Buffer): boolean {
+  try {
+    if (lstatSync(path).isFile()) accessSync(path, constants.R_OK);
+    return true;
+  } catch {
+    return false;
   }
 }
