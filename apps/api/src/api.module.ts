@@ -3,8 +3,11 @@ import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { Waiters } from '@toolgate/runs';
+import cors from 'cors';
 import express from 'express';
 import { HealthController } from './health/health.controller.js';
+import { McpModule } from './mcp/mcp.module.js';
+import { OpenApiModule } from './openapi/openapi.module.js';
 import type { ApiOptions } from './options.js';
 import { ServicesModule } from './services.module.js';
 import { UrlModule } from './url/url.module.js';
@@ -18,7 +21,7 @@ const HEADERS = {
   'Content-Security-Policy': "default-src 'none'; frame-ancestors 'none'; sandbox",
 };
 
-@Module({ imports: [UrlModule], controllers: [HealthController] })
+@Module({ imports: [McpModule, OpenApiModule, UrlModule], controllers: [HealthController] })
 class ApiModule {}
 
 export interface Api {
@@ -37,6 +40,14 @@ export async function createApi(options: ApiOptions): Promise<Api> {
     response.set(HEADERS);
     next();
   });
+
+  server.use(
+    cors({
+      origin: (origin, decide) =>
+        decide(null, origin !== undefined && config.current.server.corsOrigins.includes(origin)),
+      exposedHeaders: ['Mcp-Session-Id', 'WWW-Authenticate', 'Retry-After'],
+    }),
+  );
 
   const app = await NestFactory.create(
     { module: ApiModule, imports: [ServicesModule.with(options)] },

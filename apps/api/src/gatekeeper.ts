@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Authenticator, MinuteCounter, type Tally, type Ticket, Tickets } from '@toolgate/access';
 import { type Caller, hasCode, ToolgateError } from '@toolgate/core';
+import type { Request } from 'express';
 import { networkOf } from './address.js';
 import { ApiOptions } from './options.js';
 
@@ -27,6 +28,10 @@ export class Gatekeeper {
     if (token.length < UNGUESSABLE_LENGTH)
       this.refuseAbove(this.limit - 1, await this.failures.peek(networkOf(address)));
     return this.counted(address, () => this.authenticator.byToken(token));
+  }
+
+  byGrant(grantId: string): Promise<Caller> {
+    return this.authenticator.byId(grantId);
   }
 
   byTicket(text: string, address: string): Promise<{ caller: Caller; ticket: Ticket }> {
@@ -69,4 +74,8 @@ export class Gatekeeper {
       { retryAfterS: resetsInS },
     );
   }
+}
+
+export function bearerOf(request: Request): string | undefined {
+  return /^bearer +(\S.*)/i.exec(request.get('authorization') ?? '')?.[1]?.trim();
 }

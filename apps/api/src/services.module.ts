@@ -1,8 +1,9 @@
 import { type DynamicModule, Module } from '@nestjs/common';
-import { Authenticator, Tickets } from '@toolgate/access';
-import { Calls, Catalog, Deliveries, Refusals, Runs, Sessions, Waiters } from '@toolgate/runs';
+import { Authenticator, Cipher, People, Tickets } from '@toolgate/access';
+import { Asks, Calls, Catalog, Deliveries, Refusals, Runs, Sessions, Waiters } from '@toolgate/runs';
 import { Gatekeeper } from './gatekeeper.js';
 import { ApiOptions } from './options.js';
+import { Throttle } from './throttle.js';
 
 /** What stands behind the doors. The libraries know nothing of Nest, so they are put together here. */
 @Module({})
@@ -24,9 +25,13 @@ export class ServicesModule {
       new Runs(context),
       new Authenticator(context.db, secretKey, bootstrapToken),
       new Tickets(secretKey),
+      new Cipher(secretKey),
+      new People(context.db),
+      new Asks(context.db),
     ];
     const providers = [
       Gatekeeper,
+      Throttle,
       { provide: ApiOptions, useValue: options },
       ...services.map((service) => ({ provide: service.constructor, useValue: service })),
     ];

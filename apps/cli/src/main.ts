@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { addAuditCommand } from './commands/audit.js';
 import { addCodexCommands } from './commands/codex.js';
 import { addDoctorCommand } from './commands/doctor.js';
+import { addMcpCommand } from './commands/mcp.js';
 import { addMigrateCommand } from './commands/migrate.js';
 import { addRunCommands } from './commands/run.js';
 import { addSecretCommands } from './commands/secret.js';
@@ -37,6 +38,7 @@ addRunCommands(program);
 addSecretCommands(program);
 addCodexCommands(program);
 addAuditCommand(program);
+addMcpCommand(program);
 
 // A reader that has gone, as in `toolgate audit | head`, is no reason to skip the clean-up.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

@@ -6,12 +6,13 @@ import {
   hasCode,
   messageOf,
   type Outcome,
+  randomText,
   ToolgateError,
   type ToolResult,
   unlessAborted,
 } from '@toolgate/core';
 import { STATELESS } from '@toolgate/queue';
-import { type Claim, Claims, Dispatcher, instanceOf, type QueuedRun, timedOut } from '@toolgate/runs';
+import { Asks, type Claim, Claims, Dispatcher, instanceOf, type QueuedRun, timedOut } from '@toolgate/runs';
 import { EventWriter } from './event-writer.js';
 import { HeldRun } from './held-run.js';
 import type { Instance, Started } from './instance.js';
@@ -35,6 +36,7 @@ export class Runner {
   private readonly held = new Map<string, HeldRun>();
   private readonly claims: Claims;
   private readonly secrets: Secrets;
+  private readonly asks: Asks;
   private readonly dispatcher: Dispatcher;
   private taking = true;
 
@@ -44,9 +46,10 @@ export class Runner {
     private readonly instances: Instances,
   ) {
     this.claims = new Claims(options.context);
+    this.asks = new Asks(options.context.db);
     this.secrets = new Secrets(options.context.db);
     this.dispatcher = new Dispatcher(options.context);
-    options.context.broker.onWake((runId) => this.held.get(runId)?.stop('ended'));
+    options.context.broker.onWake('ended', (runId) => this.held.get(runId)?.stop('ended'));
   }
 
   /** Returns as soon as the run is noted, so that a slow backend occupies nothing in the queue. */
@@ -140,22 +143,32 @@ export class Runner {
     backend: Backend,
   ): Promise<Outcome | undefined> {
     const { run, signal } = held;
+    const over = new AbortController();
     const events = new EventWriter(this.claims, claim, this.options.context.log);
     try {
-      const result =
-        run.tool === null
-          ? await unlessAborted(listTools(instance, backend), signal)
-          : await backend.call(run.tool, claim.arguments, {
-              signal,
-              run,
-              onEvent: (type, data) => events.add(type, data),
-            });
+      const options = {
+        signal,
+        run,
+        onEvent: (type: string, data: object) => events.add(type, data),
+        ask: (method: string, params: object, withdrawn: AbortSignal) => {
+          if (!run.canAnswer.includes(method)) return Promise.resolve(undefined);
+          const askId = randomText(12);
+          events.add('ask', { ask_id: askId, method, params });
+          return this.asks.awaitAnswer(run.id, askId, AbortSignal.any([withdrawn, over.signal]));
+        },
+      };
+      let result: ToolResult;
+      if (run.method !== null && backend.request)
+        result = await unlessAborted(backend.request(run.method, claim.arguments, options), signal);
+      else if (run.tool !== null) result = await backend.call(run.tool, claim.arguments, options);
+      else result = await unlessAborted(listTools(instance, backend), signal);
       return { result };
     } catch (error) {
       if (held.stoppedBy === 'deadline') return timedOut({ backend: run.backend, started: true });
       return held.stoppedBy || !this.mayHold(run) ? undefined : failed(error);
     } finally {
       held.settle();
+      over.abort();
       await events.flush();
     }
   }

@@ -7,3 +7,5 @@ export { type Token, Tokens } from './tokens.js';
 export { ADMIN, type User, Users } from './users.js';
 export { Cipher } from './cipher.js';
 export { Secrets, type SecretSet } from './secrets.js';
+export { SHORTEST_PASSWORD } from './passwords.js';
+export { type Identity, People, type SignIn } from './people.js';

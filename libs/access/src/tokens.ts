@@ -19,6 +19,8 @@ export interface Token {
 }
 
 export interface TokenOptions {
+  /** Makes it an OAuth grant. */
+  clientId?: string;
   label?: string;
   allow?: string[];
   readOnly?: boolean;
@@ -45,6 +47,7 @@ export class Tokens {
         data: {
           id,
           userId: user.id,
+          clientId: options.clientId,
           hash: sha256(value),
           label: printable(label),
           allow,
@@ -89,7 +92,11 @@ export class Tokens {
     const token = await this.db.orm((orm) =>
       orm.token.findFirst({
         select: { id: true },
-        where: { revokedAt: null, OR: [{ expiresAt: null }, { expiresAt: { gt: new Date() } }] },
+        where: {
+          clientId: null,
+          revokedAt: null,
+          OR: [{ expiresAt: null }, { expiresAt: { gt: new Date() } }],
+        },
       }),
     );
     return token !== null;

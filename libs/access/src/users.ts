@@ -93,6 +93,14 @@ export class Users {
     return this.db.transaction(async (orm) => {
       await orm.$executeRaw`SELECT FROM users WHERE name = ${name} FOR NO KEY UPDATE`;
       const user = await orm.user.update({ where: { name }, data: edit(await findUser(orm, name)) });
+      if (user.disabledAt) {
+        // Unlike their personal tokens, these do not come back with `enable`.
+        await orm.token.updateMany({
+          where: { userId: user.id, clientId: { not: null }, revokedAt: null },
+          data: { revokedAt: new Date() },
+        });
+        await orm.pass.deleteMany({ where: { userId: user.id } });
+      }
       await writeAudit(orm, actor, { action, outcome: 'done', detail: { user: name, ...detail } });
       return user;
     });

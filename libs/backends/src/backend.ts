@@ -9,6 +9,8 @@ export interface CallOptions {
   signal: AbortSignal;
   /** Reports what happens on the way, such as `progress`. */
   onEvent: (type: string, data: JsonObject) => void;
+  /** Asks the caller, as for an elicitation. Resolves to nothing if they cannot or will not answer. */
+  ask: (method: string, params: JsonObject, signal: AbortSignal) => Promise<unknown>;
   run: { id: string; sessionId: string | null };
 }
 
@@ -21,6 +23,8 @@ export interface Backend {
   isUrgent?(tool: string): boolean;
   /** A tool's own error is a result. */
   call(tool: string, args: JsonObject, options: CallOptions): Promise<ToolResult>;
+  /** Another MCP request. Its answer, or for a list all its entries, is the structured result. */
+  request?(method: string, params: JsonObject, options: CallOptions): Promise<ToolResult>;
   /** Resolves when none of its processes is left. */
   stop(): Promise<void>;
 }

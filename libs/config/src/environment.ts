@@ -74,6 +74,10 @@ export function bootstrapToken(
   return names.map((name) => secret(env, name)).find((value) => value !== undefined);
 }
 
+export function oidcClientSecret(env: Variables = process.env): string | undefined {
+  return secret(env, 'TOOLGATE_OIDC_CLIENT_SECRET');
+}
+
 /** The variable, or the content of the file that its `_FILE` form names. */
 function secret(env: Variables, name: string): string | undefined {
   const [value, file] = [variable(env, name), variable(env, `${name}_FILE`)];

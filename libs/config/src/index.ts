@@ -1,5 +1,5 @@
 export { parseDuration } from './duration.js';
-export { bootstrapToken, type Environment, readEnvironment } from './environment.js';
+export { bootstrapToken, type Environment, oidcClientSecret, readEnvironment } from './environment.js';
 export { keepSecretKey, writeStarterConfig } from './first-files.js';
 export { resolveLaunch } from './launch.js';
 export { type Config, loadConfig } from './load.js';

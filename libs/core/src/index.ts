@@ -14,6 +14,7 @@ export { type Caller, checkPattern, isNarrowed, mayCall, mayName, mayUseBackend 
 export {
   type ContentBlock,
   type FileInfo,
+  joinFiles,
   resultResources,
   resultText,
   splitFiles,

@@ -42,6 +42,20 @@ export function splitFiles(result: ToolResult): { result: StoredResult; bytes: B
   return { result: { ...result, content, files }, bytes };
 }
 
+/** Undoes `splitFiles`. A file that is no longer kept becomes a note that says so. */
+export function joinFiles({ files, ...result }: StoredResult, bytes: Map<number, Uint8Array>): ToolResult {
+  const content = result.content.map((block, index): ContentBlock => {
+    if (!files.some((file) => file.index === index)) return block;
+    const data = bytes.get(index);
+    if (!data) return { type: 'text', text: 'A file was here, and is no longer kept.' };
+    const base64 = Buffer.from(data).toString('base64');
+    return isRecord(block.resource)
+      ? { ...block, resource: { ...block.resource, blob: base64 } }
+      : { ...block, data: base64 };
+  });
+  return { ...result, content };
+}
+
 /** The text blocks joined by line breaks and trimmed; with none, the structured result as JSON. */
 export function resultText(result: ToolResult): string {
   const texts = result.content.flatMap((block) =>

@@ -9,6 +9,8 @@ import type { JobQueue, Transport } from './transport.js';
 /** BullMQ waits without end for a connection that is away. */
 const PATIENCE_MS = 2000;
 
+type News = 'ended' | 'events';
+
 export interface Consumer {
   close(): Promise<unknown>;
 }
@@ -18,7 +20,7 @@ export interface Consumer {
  * ended"). Either may be lost or repeated. Postgres holds the truth, and whoever gets a hint reads it there.
  */
 export class Broker {
-  private readonly wakeUps = new EventEmitter<{ run: [runId: string] }>();
+  private readonly wakeUps = new EventEmitter<Record<News, [runId: string]>>();
   private readonly queues = new LRUCache<string, JobQueue>({
     max: 256,
     dispose: (queue) => void queue.close().catch(() => undefined),
@@ -35,7 +37,10 @@ export class Broker {
     const transport =
       redisUrl === undefined ? new PostgresTransport(db) : await RedisTransport.connect(redisUrl, log);
     const broker = new Broker(transport, db.processId, log);
-    await transport.subscribe(db.processId, (runId) => broker.wakeUps.emit('run', runId));
+    await transport.subscribe(db.processId, (message) => {
+      const [runId = '', news] = message.split(' ');
+      broker.wakeUps.emit(news === 'events' ? news : 'ended', runId);
+    });
     return broker;
   }
 
@@ -55,15 +60,15 @@ export class Broker {
     this.queues.delete(queueName);
   }
 
-  /** Tells just these processes, not all of them, that the run has ended. */
-  async wake(processIds: string[], runId: string): Promise<void> {
-    if (processIds.includes(this.processId)) this.wakeUps.emit('run', runId);
+  /** Tells just these processes, not all of them, that the run has ended or has new events. */
+  async wake(processIds: string[], runId: string, news: News): Promise<void> {
+    if (processIds.includes(this.processId)) this.wakeUps.emit(news, runId);
     const others = [...new Set(processIds)].filter((id) => id !== this.processId);
-    await Promise.allSettled(others.map((id) => this.transport.publish(id, runId)));
+    await Promise.allSettled(others.map((id) => this.transport.publish(id, `${runId} ${news}`)));
   }
 
-  onWake(listener: (runId: string) => void): void {
-    this.wakeUps.on('run', listener);
+  onWake(news: News, listener: (runId: string) => void): void {
+    this.wakeUps.on(news, listener);
   }
 
   ping(): Promise<void> {

@@ -17,8 +17,10 @@ import type { Context } from './context.js';
 import type { Deliveries } from './deliveries.js';
 import { Dispatcher } from './dispatcher.js';
 import { draftRun, insertRun, type Origin } from './intake.js';
+import { methodAsTool } from './methods.js';
 import type { Refusals } from './refusals.js';
 import { findRun } from './rows.js';
+import { referenceHash } from './runs.js';
 import { type Sessions, unknownSession } from './sessions.js';
 
 const FOREIGN_KEY_VIOLATION = '23503';
@@ -31,11 +33,17 @@ export interface CallInput {
   key?: string;
   /** For doors whose callers repeat a request to collect its result: how long this request will wait. */
   collectAfterS?: number;
+  /** What the backend may ask this caller. Anything else is declined. */
+  canAnswer?: string[];
+  /** The door's own name for the request, by which it can find the run again. */
+  reference?: string;
 }
 
 export interface CallRequest {
   backend: string;
   tool: string;
+  /** Says that `tool` is another MCP method, such as resources/read. */
+  isMethod?: boolean;
   /** Set when the call is a message in a session. */
   session?: { id: string; message: string };
   /** Called once the caller is known to be allowed, since reading arguments takes the tool's schema. */
@@ -85,7 +93,7 @@ export class Calls {
       // A backend's first start can outlast a fetcher, whose retry is by now waiting beside this request.
       if (request.hangUp.aborted)
         throw new ToolgateError('not_run', 'The caller left before the call was accepted.');
-      return await this.accept(origin, backend, tool, input, session);
+      return await this.accept(origin, backend, tool, input, request);
     } catch (error) {
       if (error instanceof ToolgateError && error.code !== 'database_away')
         await this.refusals.ofCall(origin, request, error);
@@ -109,7 +117,9 @@ export class Calls {
 
   private async prepare(origin: Origin, backend: BackendConfig, request: CallRequest) {
     const attempt = async (fresh: boolean) => {
-      const tool = await this.catalog.tool(origin, backend, request.tool, { fresh });
+      const tool = request.isMethod
+        ? methodAsTool(origin.caller, backend, request.tool)
+        : await this.catalog.tool(origin, backend, request.tool, { fresh });
       const input = request.read(tool);
       checkArguments(tool.inputSchema, input.arguments);
       return { tool, input };
@@ -130,7 +140,7 @@ export class Calls {
     backend: BackendConfig,
     tool: Tool,
     input: CallInput,
-    sent: CallRequest['session'],
+    { session: sent, isMethod }: CallRequest,
   ): Promise<Submission> {
     const { db, config, log } = this.context;
     const call = canonicalJson([backend.name, tool.name, sent?.id, input.arguments]);
@@ -144,7 +154,18 @@ export class Calls {
 
     const session = await this.sessions.forCall(origin.caller, backend.name, tool, input.arguments, sent);
     const draft = draftRun(origin, backend, input.timeoutS ?? backend.defaultTimeoutS);
-    draft.call = { tool, arguments: input.arguments, session, key, collect, limits: config.current.limits };
+    if (isMethod) draft.method = tool.name;
+    const reference = input.reference && referenceHash(origin.caller, input.reference);
+    draft.call = {
+      tool,
+      reference,
+      canAnswer: input.canAnswer,
+      arguments: input.arguments,
+      session,
+      key,
+      collect,
+      limits: config.current.limits,
+    };
     for (;;) {
       const keyed = key && (await this.findByKey(origin, key));
       if (keyed) return { run: keyed, fresh: false };

@@ -1,6 +1,9 @@
 import { type BackendConfig, isToolEnabled } from '@toolgate/config';
 import {
   type Caller,
+  isRecord,
+  type JsonObject,
+  type Run,
   endsWithin,
   pause,
   hasCode,
@@ -19,6 +22,7 @@ import { LRUCache } from 'lru-cache';
 import type { Context } from './context.js';
 import { Dispatcher } from './dispatcher.js';
 import { draftRun, insertRun, instanceOf, type Origin } from './intake.js';
+import { LIST_METHODS, type ListMethod, mayRequest } from './methods.js';
 import type { Waiters } from './waiters.js';
 
 /** Time for a worker to be found and to answer, on top of the backend's own start. */
@@ -27,6 +31,15 @@ const LISTING_MARGIN_S = 10;
 const SHORT_WAIT_S = 3;
 /** Without a list there can be no run to poll, so the first request waits at least this long for one. */
 const FIRST_WAIT_S = 35;
+
+/** In a list of everything, a backend that starts more slowly than this is left out rather than holding up the rest. */
+const OVERVIEW_WAIT_S = 10;
+
+export interface BackendTools {
+  name: string;
+  tools: Tool[];
+  problem?: string;
+}
 
 /** The worker's side: the api never starts a process, and learns of tools only from here. */
 export async function publishTools(
@@ -49,7 +62,8 @@ export class Catalog {
   private readonly dispatcher: Dispatcher;
   /** Keeps each list's objects for as long as it is unchanged, and with them their compiled schemas. */
   private readonly parsed = new LRUCache<string, { digest: string; tools: Tool[] }>({ max: 1000 });
-  private readonly listings = new Map<string, Promise<void>>();
+  private readonly listings = new Map<string, Promise<Run>>();
+  private readonly offered = new LRUCache<string, Promise<JsonObject[]>>({ max: 1000, ttl: 60_000 });
 
   constructor(
     private readonly context: Context,
@@ -81,6 +95,41 @@ export class Catalog {
   ): Promise<Tool[]> {
     const tools = await this.enabledTools(origin, backend, fresh, waitS);
     return tools.filter((tool) => mayCall(origin.caller, backend.name, tool));
+  }
+
+  /** One broken backend hides nothing else. */
+  everything(origin: Origin): Promise<BackendTools[]> {
+    return Promise.all(
+      this.backends(origin.caller).map(async (backend) => {
+        try {
+          return { name: backend.name, tools: await this.tools(origin, backend, { waitS: OVERVIEW_WAIT_S }) };
+        } catch (error) {
+          if (!(error instanceof ToolgateError) || error.code === 'database_away') throw error;
+          return { name: backend.name, tools: [], problem: error.message };
+        }
+      }),
+    );
+  }
+
+  /** A backend's resources, templates or prompts. Nothing if it is broken, or if the caller may not use them. */
+  async offers(
+    origin: Origin,
+    backend: BackendConfig,
+    method: ListMethod,
+    { fresh = false } = {},
+  ): Promise<JsonObject[]> {
+    if (!mayRequest(origin.caller, backend, LIST_METHODS[method])) return [];
+    const key = [backend.name, instanceOf(backend, origin.caller.user.id), backend.fingerprint, method].join(
+      '/',
+    );
+    let list = fresh ? undefined : this.offered.get(key);
+    if (!list) {
+      const entries = ({ result }: Run) =>
+        Array.isArray(result?.structuredContent) ? result.structuredContent.filter(isRecord) : [];
+      this.offered.set(key, (list = this.refresh(origin, backend, method).then(entries)));
+      list.catch(() => this.offered.delete(key));
+    }
+    return (await endsWithin(OVERVIEW_WAIT_S * 1000, list)) ? list.catch(() => []) : [];
   }
 
   async tool(origin: Origin, backend: BackendConfig, name: string, { fresh = false } = {}): Promise<Tool> {
@@ -151,9 +200,9 @@ export class Catalog {
     await listing;
   }
 
-  /** Has a worker list the backend's tools. That is a run without a tool, so it is placed, bounded and recovered like any other. */
-  async refresh(origin: Origin, backend: BackendConfig): Promise<void> {
-    const draft = draftRun(origin, backend, backend.startupTimeoutS + LISTING_MARGIN_S);
+  /** Has a worker list the backend's tools, or what `method` names. That is a run without a tool, so it is placed, bounded and recovered like any other. */
+  async refresh(origin: Origin, backend: BackendConfig, method?: ListMethod): Promise<Run> {
+    const draft = { ...draftRun(origin, backend, backend.startupTimeoutS + LISTING_MARGIN_S), method };
     const queued = await insertRun(this.context.db, draft);
     if (!queued) throw new Error(`The run id ${draft.id} is taken`);
     const dispatch = this.dispatcher.dispatch(draft);
@@ -165,7 +214,7 @@ export class Catalog {
     const run = await this.waiters.wait(queued, draft.timeoutS, { fresh: true, signal: impatient.signal });
 
     if (run.status === 'failed' && run.error) throw new ToolgateError(run.error.code, run.error.message);
-    if (run.status === 'succeeded') return;
+    if (hasEnded(run) && run.result) return run;
     if (!hasEnded(run) && (await dispatch) === 'away') {
       throw queueAway();
     }

@@ -15,6 +15,8 @@ export interface QueuedRun extends InstanceKey {
   id: string;
   user: { id: string; name: string };
   tool: string | null;
+  method: string | null;
+  canAnswer: string[];
   sessionId: string | null;
   /** Until the deadline, by the database's clock. */
   remainingMs: number;
@@ -40,7 +42,7 @@ export class Claims {
   /** Undefined for a job that is stale or repeated, or whose session is still busy with an earlier message. */
   async peek(id: string): Promise<QueuedRun | undefined> {
     const [run] = await this.context.db.query<QueuedRun>(sql`
-      SELECT runs.id, backend, instance, tool, session_id AS "sessionId",
+      SELECT runs.id, backend, instance, tool, method, can_answer AS "canAnswer", session_id AS "sessionId",
         json_build_object('id', users.id, 'name', users.name) AS "user",
         (extract(epoch FROM deadline - now()) * 1000)::float8 AS "remainingMs"
       FROM runs JOIN users ON users.id = user_id WHERE runs.id = ${id} AND status = 'queued'
@@ -70,7 +72,7 @@ export class Claims {
   }
 
   async addEvents({ run, fence }: Claim, events: { type: string; data: object }[]): Promise<void> {
-    await this.context.db.query(sql`
+    const [row] = await this.context.db.query<{ waiters: string[] }>(sql`
       WITH last AS (SELECT coalesce(max(id), 0) AS id FROM run_events WHERE run_id = ${run.id}),
       added AS (
         INSERT INTO run_events (run_id, id, type, data)
@@ -79,8 +81,11 @@ export class Claims {
           WITH ORDINALITY AS event (type, data, n)
         WHERE EXISTS (SELECT FROM runs WHERE id = ${run.id} AND status = 'running' AND ${fence})
         RETURNING id
+      ), dropped AS (
+        DELETE FROM run_events WHERE run_id = ${run.id} AND id <= (SELECT max(id) FROM added) - ${MAX_EVENTS}
       )
-      DELETE FROM run_events WHERE run_id = ${run.id} AND id <= (SELECT max(id) FROM added) - ${MAX_EVENTS}`);
+      SELECT waiters FROM runs WHERE id = ${run.id}`);
+    void this.context.broker.wake(row?.waiters ?? [], run.id, 'events');
   }
 
   /** Keeps trying while Postgres is away. False if the run is no longer this claim's. */

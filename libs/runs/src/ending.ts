@@ -49,7 +49,7 @@ export async function endRun(
 
   const { waiters, backend, tool, ms } = ended;
   if (tool !== null) log.info({ run_id: run.id, backend, tool, status, duration_ms: ms }, 'run ended');
-  await broker.wake(waiters, run.id);
+  await broker.wake(waiters, run.id, 'ended');
   return true;
 }
 

@@ -1,6 +1,6 @@
 export { checkArguments } from './arguments/check.js';
 export { type CallInput, type CallRequest, Calls, type Submission } from './calls.js';
-export { Catalog, publishTools } from './catalog.js';
+export { type BackendTools, Catalog, publishTools } from './catalog.js';
 export { type Claim, Claims, MAX_EVENTS, type QueuedRun } from './claims.js';
 export type { Context } from './context.js';
 export { Deliveries } from './deliveries.js';
@@ -14,3 +14,5 @@ export { DEADLINE_GRACE_S, Sweeper } from './sweeper.js';
 export { Waiters } from './waiters.js';
 export { checkReadiness } from './readiness.js';
 export { Refusals } from './refusals.js';
+export { type Ask, Asks } from './asks.js';
+export type { ListMethod, ReadMethod } from './methods.js';

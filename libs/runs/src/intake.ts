@@ -25,11 +25,16 @@ export interface NewRun extends InstanceKey {
   id: string;
   origin: Origin;
   timeoutS: number;
-  /** Absent when the run only asks the backend for its tools. */
+  /** An MCP request other than calling or listing tools. */
+  method?: string;
+  /** Absent when the run only asks the backend for a list. */
   call?: {
     tool: Tool;
     arguments: JsonObject;
     session?: Conversation;
+    canAnswer?: string[];
+    /** From `referenceHash`. */
+    reference?: string;
     /** Hashes of the idempotency key and of the call that it stands for. */
     key?: { hash: string; call: string };
     /** Lets a repeat of the request collect the result, and says how long the first will wait for it. */
@@ -79,12 +84,14 @@ export async function insertRun(db: Database, run: NewRun): Promise<Run | undefi
   const [row] = await db.query<{ lacking: 'user' | 'backend' | null; created_at: Date | null }>(sql`
     WITH room AS (${room}), inserted AS (
       INSERT INTO runs (id, user_id, token_id, door, address, backend, instance, tool, arguments, session_id,
-        repeatable, status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until)
+        repeatable, status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until,
+        method, can_answer)
       SELECT ${run.id}, ${user.id}, ${token.id}, ${origin.door}, ${origin.address ?? null}, ${run.backend},
         ${run.instance}, ${call?.tool.name ?? null}, ${JSON.stringify(call?.arguments ?? {})},
         ${call?.session?.id ?? null}, ${!call || isRepeatable(call.tool)}, 'queued',
         now() + make_interval(secs => ${run.timeoutS}), ${ENQUEUE_AGAIN_AT}, seat, ${[db.processId]},
-        ${call?.key?.hash ?? null}, ${call?.key?.call ?? call?.collect?.hash ?? null}, ${db.processId}, now() + make_interval(secs => ${collectS})
+        ${call?.key?.hash ?? null}, ${call?.key?.call ?? call?.collect?.hash ?? call?.reference ?? null}, ${db.processId}, now() + make_interval(secs => ${collectS}),
+        ${run.method ?? null}, ${call?.canAnswer ?? []}
       FROM room WHERE lacking IS NULL
       ON CONFLICT DO NOTHING
       RETURNING id, token_id, door, address, backend, tool, session_id, created_at

@@ -52,6 +52,8 @@ async function prune({ db, config, log }: Context): Promise<void> {
     usage: await deleteOld(sql`token_usage`, auditS, (cutoff) => sql`at < ${cutoff}`),
     audit: await deleteOld(sql`audit`, auditS, (cutoff) => sql`at < ${cutoff}`),
   };
+  for (const table of [sql`passes`, sql`oauth_records`])
+    await deleteOld(table, 0, (now) => sql`expires_at < ${now}`);
   // Looking only at the last hour keeps this on the index. Any that are missed go with the other runs.
   await deleteOld(
     sql`runs`,

@@ -5,13 +5,14 @@ import {
   type JsonObject,
   printable,
   quote,
+  sha256,
   type Run,
   type RunStatus,
   ToolgateError,
 } from '@toolgate/core';
 import { type Sql, sql } from '@toolgate/store';
 import { endRun, type EndingContext } from './ending.js';
-import { findRun } from './rows.js';
+import { findRun, UNFINISHED } from './rows.js';
 
 /** Who reads. `anyone` is for an admin, and for the holder of a ticket, which names its one run. */
 export type Reader = Caller | 'anyone';
@@ -35,6 +36,9 @@ export function unknownRun(id: string): ToolgateError {
   );
 }
 
+export const referenceHash = (caller: Caller, reference: string) =>
+  sha256(`reference:${caller.token.id}:${reference}`);
+
 function visibleTo(reader: Reader): Sql {
   if (reader === 'anyone') return sql`tool IS NOT NULL`;
   const own = sql`tool IS NOT NULL AND user_id = ${reader.user.id}`;
@@ -49,6 +53,14 @@ export class Runs {
     const run = await findRun(this.context.db, sql`id = ${printable(id)} AND ${visibleTo(reader)}`);
     if (!run) throw unknownRun(id);
     return run;
+  }
+
+  /** By the `reference` that its door gave. */
+  findUnfinished(caller: Caller, reference: string): Promise<Run | undefined> {
+    return findRun(
+      this.context.db,
+      sql`request_hash = ${referenceHash(caller, reference)} AND ${UNFINISHED}`,
+    );
   }
 
   /** Newest first. */
@@ -98,6 +110,14 @@ export class Runs {
     if (!row)
       throw new ToolgateError('not_found', 'This file is no longer kept. Call the tool again for a new one.');
     return { mime: info.mime, bytes: row.bytes };
+  }
+
+  /** Those of its files that are still kept, by their index. */
+  async fileBytes(run: Run): Promise<Map<number, Uint8Array>> {
+    const rows = run.result?.files.length
+      ? await this.context.db.orm((orm) => orm.runFile.findMany({ where: { runId: run.id } }))
+      : [];
+    return new Map(rows.map(({ index, bytes }) => [index, bytes]));
   }
 
   /** Ends the run now, and wakes its worker, which tells the backend. A run that has ended stays as it is. */

@@ -11,12 +11,14 @@ const CHECK_MS = 500;
 /** Requests that wait for runs to end. They hold no connection: one query checks on all of them. */
 export class Waiters {
   private readonly ends = new EventEmitter().setMaxListeners(0);
+  private readonly events = new EventEmitter().setMaxListeners(0);
   private readonly closing = new AbortController();
   private readonly stopChecking: () => void;
 
   constructor(private readonly context: Context) {
     setMaxListeners(0, this.closing.signal);
-    context.broker.onWake((runId) => this.ends.emit(runId));
+    context.broker.onWake('ended', (runId) => this.ends.emit(runId));
+    context.broker.onWake('events', (runId) => this.events.emit(runId));
     // An outage is logged where it is met, and the next check may succeed.
     this.stopChecking = repeat(
       () => CHECK_MS,
@@ -56,6 +58,12 @@ export class Waiters {
       if (hasCode(error, 'database_away')) return run;
       throw error;
     }
+  }
+
+  /** Hints, during a wait, that the run has new events. Returns how to stop listening. */
+  onEvents(runId: string, listener: () => void): () => void {
+    this.events.on(runId, listener);
+    return () => this.events.off(runId, listener);
   }
 
   /** Ends every wait, now and from now on. */

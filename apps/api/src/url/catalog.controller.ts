@@ -1,14 +1,10 @@
 import { Controller, Get, Param, UseGuards } from '@nestjs/common';
-import { ToolgateError } from '@toolgate/core';
 import { Catalog } from '@toolgate/runs';
-import { type BackendTools, Guide } from './guide.js';
+import { Guide } from './guide.js';
 import { Links } from './links.js';
 import { send } from './pages/answer.js';
 import { VisitGuard } from './visit.guard.js';
 import { type Visit, Visiting } from './visit.js';
-
-/** A backend that starts more slowly than this is left out of the guide, rather than holding it up. */
-const GUIDE_WAIT_S = 10;
 
 @Controller()
 @UseGuards(VisitGuard)
@@ -20,19 +16,7 @@ export class CatalogController {
 
   @Get()
   async guide(@Visiting() visit: Visit): Promise<void> {
-    const backends = await Promise.all(
-      this.catalog.backends(visit.caller).map(async (backend): Promise<BackendTools> => {
-        try {
-          return {
-            name: backend.name,
-            tools: await this.catalog.tools(visit, backend, { waitS: GUIDE_WAIT_S }),
-          };
-        } catch (error) {
-          if (!(error instanceof ToolgateError) || error.code === 'database_away') throw error;
-          return { name: backend.name, tools: [], problem: error.message };
-        }
-      }),
-    );
+    const backends = await this.catalog.everything(visit);
     send(visit, new Guide(this.links, visit).overview(backends));
   }
 

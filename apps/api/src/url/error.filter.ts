@@ -38,7 +38,8 @@ export class ErrorFilter implements ExceptionFilter {
       await this.refusals
         .ofRequest(visit, { backend: request.params.backend?.toString() }, error)
         .catch(() => undefined);
-    if (error.code === 'unauthorized') response.set('WWW-Authenticate', 'Bearer');
+    if (error.code === 'unauthorized' && !response.get('WWW-Authenticate'))
+      response.set('WWW-Authenticate', 'Bearer');
     if (error.retryAfterS !== undefined) response.set('Retry-After', String(Math.ceil(error.retryAfterS)));
     // A browser would show a prefetched 200 in place of the real visit.
     send(

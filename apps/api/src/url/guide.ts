@@ -1,4 +1,5 @@
 import { isReadOnly, type Tool } from '@toolgate/core';
+import type { BackendTools } from '@toolgate/runs';
 import { describeArguments } from './arguments/index.js';
 import { keepingFormat, type Links, TOKEN_PLACEHOLDER } from './links.js';
 import type { Answer, Block } from './pages/answer.js';
@@ -13,12 +14,6 @@ const RULES = `- Each query parameter is an argument. Percent-encode values. Rep
 - For long or awkward text in NAME, send NAME_b64=BASE64. For a file, send NAME_file_b64=BASE64.
 - A slow call answers with a poll_url. Open that until the result comes; do not make the call again.
 - Add _format=text for plain text. An error says how to mend the URL.`;
-
-export interface BackendTools {
-  name: string;
-  tools: Tool[];
-  problem?: string;
-}
 
 /** Teaches a model to use this door, with the caller's own tools. */
 export class Guide {

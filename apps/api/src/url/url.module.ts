@@ -14,5 +14,6 @@ import { TicketsController } from './tickets.controller.js';
 @Module({
   controllers: [RunsController, TicketsController, CatalogController, CallsController, SessionsController],
   providers: [Links, RunAnswers, RunWaiter, { provide: APP_FILTER, useClass: ErrorFilter }],
+  exports: [RunAnswers, RunWaiter],
 })
 export class UrlModule {}

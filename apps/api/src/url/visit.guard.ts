@@ -2,7 +2,7 @@ import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/com
 import { ToolgateError } from '@toolgate/core';
 import type { Request, Response } from 'express';
 import { addressOf } from '../address.js';
-import { Gatekeeper } from '../gatekeeper.js';
+import { bearerOf, Gatekeeper } from '../gatekeeper.js';
 import { formatOf } from './pages/format.js';
 import { queryOf } from './parameters.js';
 import { refuseUnattended } from './unattended.js';
@@ -47,8 +47,7 @@ export class VisitGuard implements CanActivate {
 }
 
 function tokenOf(request: Request, query: URLSearchParams): string {
-  const header = request.get('authorization') ?? '';
-  const token = /^bearer /i.test(header) ? header.slice('bearer '.length).trim() : query.get('token');
+  const token = bearerOf(request) ?? query.get('token');
   if (token) return token;
   throw new ToolgateError(
     'unauthorized',

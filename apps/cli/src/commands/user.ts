@@ -1,8 +1,9 @@
-import { type Actor, type User, Users } from '@toolgate/access';
+import { type Actor, People, type User, Users } from '@toolgate/access';
 import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { collect } from '../option-values.js';
 import { dataCommand, print, table } from '../output.js';
+import { localUrl } from '../serving/listener.js';
 
 const PATTERN_HELP = `
 A pattern is backend:tool, with * as a wildcard: 'memory:*', 'files:read_*', '*'.
@@ -22,6 +23,19 @@ export function addUserCommands(program: Command): void {
         users.add(actor, name, { admin: options.admin ?? false, allow: options.allow ?? [] }),
       ),
     );
+
+  dataCommand(user, 'invite <name>', 'print a one-time link at which a user sets their password').action(
+    (name: string, _options, command: Command) =>
+      administer(command, async ({ db, actor, environment }) => {
+        const { secret, expiresAt } = await new People(db).invite(actor, name);
+        const url = `${environment.publicUrl ?? localUrl(environment.host, environment.port)}/-/invite/${secret}`;
+        print(
+          command,
+          { user: name, url, expires_at: expiresAt },
+          () => `Give ${name} this link. It works once, within 7 days:\n${url}`,
+        );
+      }),
+  );
 
   dataCommand(user, 'list', 'list the users').action((_options, command: Command) =>
     administer(command, async ({ db }) => {

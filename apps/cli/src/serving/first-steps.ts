@@ -1,4 +1,4 @@
-import { type Actor, ADMIN, Tokens, Users } from '@toolgate/access';
+import { type Actor, ADMIN, People, Tokens, Users } from '@toolgate/access';
 import { isReadOnly, messageOf, ToolgateError } from '@toolgate/core';
 import { Catalog, type Context, type Origin, Waiters } from '@toolgate/runs';
 
@@ -57,6 +57,14 @@ export async function ensureToken(context: Context, publicUrl: string): Promise<
     'This lists your tools, and tells a model how to call them:',
     `  ${publicUrl}/?token=${value}`,
   ].join('\n');
+}
+
+/** While the admin has no way to sign in, makes an invitation. Returns the words that announce it. */
+export async function ensureInvitation(context: Context, publicUrl: string): Promise<string | undefined> {
+  const people = new People(context.db);
+  if (await people.hasWayIn(ADMIN)) return undefined;
+  const { secret } = await people.invite(STARTUP, ADMIN);
+  return `To connect ChatGPT or Claude to ${publicUrl}/mcp, first set the password of ${ADMIN} here:\n  ${publicUrl}/-/invite/${secret}`;
 }
 
 /** The path of a tool that changes nothing and needs no argument. */

@@ -51,8 +51,7 @@ export class Listener {
 
   /** Where this machine reaches it. */
   get url(): string {
-    const host = this.host === '0.0.0.0' || this.host === '::' ? '127.0.0.1' : this.host;
-    return `http://${isIPv6(host) ? `[${host}]` : host}:${(this.server.address() as AddressInfo).port}`;
+    return localUrl(this.host, (this.server.address() as AddressInfo).port);
   }
 
   /** Requests that came before this have been waiting. */
@@ -79,6 +78,11 @@ export class Listener {
     void this.close();
     this.server.closeAllConnections();
   }
+}
+
+export function localUrl(listensOn: string, port: number): string {
+  const host = listensOn === '0.0.0.0' || listensOn === '::' ? '127.0.0.1' : listensOn;
+  return `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
 function whyNot(error: unknown, host: string, port: number): string {

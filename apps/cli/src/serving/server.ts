@@ -11,7 +11,7 @@ import { openBroker, openMigrated } from '../connect.js';
 import { createLogger } from '../log.js';
 import { secretKeyFor } from '../secret-key.js';
 import { VERSION } from '../version.js';
-import { checkRequiredBackends, ensureToken } from './first-steps.js';
+import { checkRequiredBackends, ensureInvitation, ensureToken } from './first-steps.js';
 import { Listener } from './listener.js';
 import { checkBackendNames, type Role, serves } from './role.js';
 import { StopRequest } from './stop-request.js';
@@ -71,10 +71,13 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     });
     const welcome =
       role.name === 'serve' && token === undefined ? await ensureToken(context, publicUrl) : undefined;
+    const invitation = role.name === 'serve' ? await ensureInvitation(context, publicUrl) : undefined;
     listener?.serve(api?.handle ?? workerHealth(context, isStopping));
     log.info({ role: role.name, url: listener?.url, config: environment.configPath }, 'ready');
     if (role.name === 'serve')
-      console.log([`Toolgate ${VERSION} is ready at ${publicUrl}`, welcome].filter(Boolean).join('\n\n'));
+      console.log(
+        [`Toolgate ${VERSION} is ready at ${publicUrl}`, welcome, invitation].filter(Boolean).join('\n\n'),
+      );
 
     const drainS = Math.min(await stop.longestDrainS, config.current.server.drainS);
     log.info({ drain_s: drainS }, 'stopping');

@@ -31,7 +31,7 @@ afterAll(async () => {
 
 test('a user sees and calls only what their patterns allow, and is offered only that', async () => {
   expect((await get(server, '/backends', alice)).body.backends.map(({ name }) => name)).toEqual(['u']);
-  expect(await toolNames(alice)).toEqual(['hold', 'hold_read', 'read', 'write']);
+  expect(await toolNames(alice)).toEqual(['hold', 'hold_read', 'hold_typed', 'read', 'write']);
   expect((await get(server, '/', alice)).text).not.toMatch(/vault|crash/);
   expect(await get(server, '/u/call/crash', alice)).toMatchObject({
     status: 403,

@@ -36,7 +36,7 @@ beforeAll(async () => {
       greedy: site.unruly('greedy', { inherit_env: ['*'] }),
       idle: site.unruly('idle', { flags: ['--child'], idle_timeout_s: 0.3 }),
       narrow: site.unruly('narrow', { concurrency: 1 }),
-      filtered: site.unruly('filtered', { enabled_tools: ['pid', 'hold*'], disabled_tools: ['hold_read'] }),
+      filtered: site.unruly('filtered', { enabled_tools: ['pid', 'hold*'], disabled_tools: ['hold_*'] }),
       off: site.unruly('off', { enabled: false }),
       streamable: { type: 'mcp', url: `${origin}/mcp` },
       sse: { type: 'mcp', url: `${origin}/sse` },

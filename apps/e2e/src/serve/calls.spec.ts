@@ -175,7 +175,7 @@ describe('results', () => {
 describe('requests that nobody meant', () => {
   test.each([
     [{ method: 'HEAD' }, 200],
-    [{ method: 'POST' }, 404],
+    [{ method: 'PUT' }, 404],
     [{ headers: { 'sec-purpose': 'prefetch;prerender', accept: 'text/html' } }, 403],
     [{ headers: { purpose: 'prefetch' } }, 403],
     [{ headers: { 'user-agent': 'Slackbot-LinkExpanding 1.0' } }, 403],

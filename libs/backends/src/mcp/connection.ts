@@ -1,7 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import {
+  ErrorCode,
   type JSONRPCMessage,
+  type JSONRPCRequest,
   McpError,
   ProgressNotificationSchema,
 } from '@modelcontextprotocol/sdk/types.js';
@@ -16,18 +18,26 @@ import {
 } from '@toolgate/core';
 import { z } from 'zod';
 import type { CallOptions } from '../backend.js';
+import type { CallsInFlight } from './calls-in-flight.js';
 import { STREAM_LOST, wasTurnedAway } from './http-link.js';
 import type { Link } from './link.js';
 
 /** The SDK would cut every request off at 60 s. A run's own deadline comes by its signal. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
 const PING_MS = 5000;
-const MAX_PROGRESS_TEXT = 2000;
-const MAX_TOOLS = 5000;
+const MAX_EVENT_TEXT = 2000;
+const MAX_ENTRIES = 5000;
+
+/** For each list: the capability that it needs, the field that holds it, and what tells its entries apart. */
+const LISTS = {
+  'tools/list': ['tools', 'tools', 'name'],
+  'prompts/list': ['prompts', 'prompts', 'name'],
+  'resources/list': ['resources', 'resources', 'uri'],
+  'resources/templates/list': ['resources', 'resourceTemplates', 'uriTemplate'],
+} as const;
 
 // The SDK's own schemas drop fields that they do not know, and refuse a whole list for one odd entry.
 const anyResult = z.looseObject({});
-const toolPage = z.object({ tools: z.array(z.unknown()), nextCursor: z.string().nullish() });
 const toolEntry = z.looseObject({
   name: z.string().regex(/^[^\p{Cc}\p{Cs}]{1,256}$/u),
   description: z.string().optional().catch(undefined),
@@ -45,18 +55,21 @@ const toolResult = z.looseObject({
 export class Connection {
   /** Aborts, with a sentence about what happened as its reason, when the session is over. */
   private readonly life = new AbortController();
-  private readonly client = new Client({ name: 'toolgate', version: '1' });
-  private readonly progress = new Map<string | number, CallOptions['onEvent']>();
+  private readonly client = new Client(
+    { name: 'toolgate', version: '1' },
+    { capabilities: { elicitation: {}, sampling: {} } },
+  );
   private needTasks = new Set<string>();
-  private calls = 0;
   private closed?: Promise<void>;
   private forgotten?: Promise<boolean>;
 
   constructor(
     private readonly link: Link,
+    private readonly inFlight: CallsInFlight,
     private readonly events: { toolsChanged(): void; broken(what: string): void },
   ) {
     setMaxListeners(0, this.life.signal);
+    this.client.fallbackRequestHandler = (request, { signal }) => this.answer(request, signal);
     link.onBroken = (what) => this.break(what);
     link.onDoubt = () =>
       void this.client.ping({ timeout: PING_MS }).catch((error: unknown) => {
@@ -75,19 +88,7 @@ export class Connection {
   }
 
   async listTools(): Promise<Tool[]> {
-    if (!this.client.getServerCapabilities()?.tools) return [];
-    const tools = new Map<string, Tool & JsonObject>();
-    const cursors = new Set<string>();
-    for (let cursor: string | undefined; tools.size < MAX_TOOLS && cursors.size < MAX_TOOLS;) {
-      const page = toolPage.parse(await this.request('tools/list', { cursor }));
-      for (const entry of page.tools) {
-        const tool = toolEntry.safeParse(entry).data;
-        if (tool && !tools.has(tool.name)) tools.set(tool.name, tool);
-      }
-      if (!page.nextCursor || cursors.has(page.nextCursor)) break;
-      cursors.add((cursor = page.nextCursor));
-    }
-    const list = [...tools.values()].slice(0, MAX_TOOLS);
+    const list = (await this.list('tools/list')).flatMap((entry) => toolEntry.safeParse(entry).data ?? []);
     this.needTasks = new Set(
       list
         .filter(({ execution }) => isRecord(execution) && execution.taskSupport === 'required')
@@ -96,25 +97,29 @@ export class Connection {
     return list;
   }
 
-  async call(name: string, args: JsonObject, { signal, onEvent }: CallOptions): Promise<ToolResult> {
-    const progressToken = `call-${++this.calls}`;
-    const params = { name, arguments: args, _meta: { progressToken } };
-    this.progress.set(progressToken, onEvent);
-    try {
-      const answer = this.needTasks.has(name)
-        ? await this.callAsTask(params, signal)
-        : await this.request('tools/call', params, signal);
+  call(name: string, args: JsonObject, options: CallOptions): Promise<ToolResult> {
+    return this.asResult(options, async (progressToken) => {
+      const params = { name, arguments: args, _meta: { progressToken } };
+      const answer = await (this.needTasks.has(name)
+        ? this.callAsTask(params, options.signal)
+        : this.request('tools/call', params, options.signal));
       const result = toolResult.safeParse(answer).data;
       if (!result) throw new Error('its answer is not a tool result');
       return result;
-    } catch (error) {
-      if (!(error instanceof McpError) || error.data === STREAM_LOST || signal.aborted || !this.isOpen)
-        throw error;
-      // The server did answer, so this is the tool's own error.
-      return { content: [{ type: 'text', text: error.message }], isError: true };
-    } finally {
-      this.progress.delete(progressToken);
-    }
+    });
+  }
+
+  pass(method: string, params: JsonObject, options: CallOptions): Promise<ToolResult> {
+    return this.asResult(
+      options,
+      async () => ({
+        content: [],
+        structuredContent: await (method in LISTS
+          ? this.list(method)
+          : this.request(method, params, options.signal)),
+      }),
+      (code) => ({ code }),
+    );
   }
 
   /** Whether the server turns away the whole session, and not just one request. */
@@ -130,7 +135,7 @@ export class Connection {
 
   /** Breaks the connection if the server has nothing to do and still does not answer. */
   async checkPulse(patienceS: number): Promise<void> {
-    if (this.progress.size > 0 || (await endsWithin(patienceS * 1000, this.request('ping', {})))) return;
+    if (!this.inFlight.isEmpty || (await endsWithin(patienceS * 1000, this.request('ping', {})))) return;
     this.break(`answered nothing for ${patienceS} s after a call was stopped, and was ended`);
   }
 
@@ -151,6 +156,54 @@ export class Connection {
   close(what = 'was stopped'): Promise<void> {
     this.life.abort(what);
     return (this.closed ??= this.link.close().catch(() => undefined));
+  }
+
+  /** An error that the server did answer with is the request's own, and so a result. */
+  private async asResult(
+    options: CallOptions,
+    work: (progressToken: string) => Promise<ToolResult>,
+    detail?: (code: number) => JsonObject,
+  ): Promise<ToolResult> {
+    try {
+      return await this.inFlight.during(options, work);
+    } catch (error) {
+      if (
+        !(error instanceof McpError) ||
+        error.data === STREAM_LOST ||
+        options.signal.aborted ||
+        !this.isOpen
+      )
+        throw error;
+      return {
+        content: [{ type: 'text', text: error.message }],
+        isError: true,
+        structuredContent: detail?.(error.code),
+      };
+    }
+  }
+
+  /** All pages, each entry once. It stops at a cursor that it has seen before. */
+  private async list(method: string): Promise<JsonObject[]> {
+    const [capability, field, id] = LISTS[method as keyof typeof LISTS];
+    if (!this.client.getServerCapabilities()?.[capability]) return [];
+    const entries = new Map<unknown, JsonObject>();
+    const cursors = new Set<unknown>();
+    for (let cursor: unknown; entries.size < MAX_ENTRIES && cursors.size < MAX_ENTRIES;) {
+      const { [field]: page, nextCursor } = await this.request(method, { cursor });
+      for (const entry of Array.isArray(page) ? page.filter(isRecord) : []) {
+        if (typeof entry[id] === 'string' && !entries.has(entry[id])) entries.set(entry[id], entry);
+      }
+      if (!nextCursor || cursors.has(nextCursor)) break;
+      cursors.add((cursor = nextCursor));
+    }
+    return [...entries.values()].slice(0, MAX_ENTRIES);
+  }
+
+  private async answer({ method, params = {} }: JSONRPCRequest, signal: AbortSignal): Promise<JsonObject> {
+    const answer = await this.inFlight.owner()?.ask(method, params, signal);
+    if (isRecord(answer)) return answer;
+    if (method === 'elicitation/create') return { action: 'decline' };
+    throw new McpError(ErrorCode.MethodNotFound, 'The caller of this tool cannot answer that.');
   }
 
   private async callAsTask(params: JsonObject, signal: AbortSignal): Promise<unknown> {
@@ -175,13 +228,21 @@ export class Connection {
   private overhear(message: JSONRPCMessage): void {
     if (!('method' in message)) return;
     if (message.method === 'notifications/tools/list_changed') this.events.toolsChanged();
+    if (message.method === 'notifications/message') {
+      const { level, data } = message.params ?? {};
+      const line = typeof data === 'string' ? data : JSON.stringify(data ?? null);
+      this.inFlight.owner()?.onEvent('log', {
+        level,
+        data: line.length > MAX_EVENT_TEXT ? line.slice(0, MAX_EVENT_TEXT) : data,
+      });
+    }
     const step = ProgressNotificationSchema.safeParse(message).data?.params;
     if (!step) return;
     const { progressToken, progress, total, message: text } = step;
-    this.progress.get(progressToken)?.('progress', {
+    this.inFlight.byToken(progressToken)?.onEvent('progress', {
       progress,
       total,
-      message: text?.slice(0, MAX_PROGRESS_TEXT),
+      message: text?.slice(0, MAX_EVENT_TEXT),
     });
   }
 }

@@ -9,6 +9,7 @@ import {
 import { BackOff } from '../back-off.js';
 import type { Backend, BackendOptions, CallOptions } from '../backend.js';
 import { backendFailure } from '../failure.js';
+import { CallsInFlight } from './calls-in-flight.js';
 import { Connection } from './connection.js';
 import { wasTurnedAway } from './http-link.js';
 import type { Link } from './link.js';
@@ -49,6 +50,10 @@ export class McpBackend implements Backend {
         if (options.signal.aborted) void connection.checkPulse(this.options.startupTimeoutS);
       }),
     );
+  }
+
+  request(method: string, params: JsonObject, options: CallOptions): Promise<ToolResult> {
+    return this.use((connection) => connection.pass(method, params, options));
   }
 
   async stop(): Promise<void> {
@@ -113,7 +118,7 @@ export class McpBackend implements Backend {
 
   private watch(link: Link): Connection {
     const born = performance.now();
-    return new Connection(link, {
+    return new Connection(link, new CallsInFlight(this.options.hasOneUser), {
       toolsChanged: () => void this.relist(),
       broken: (what) => {
         if (this.starting) return;

@@ -13,6 +13,19 @@ const proxy = text.refine((value) => {
   );
 }, 'Must be an address, a range such as 10.0.0.0/8, or loopback, linklocal or uniquelocal.');
 
+const origin = text.refine(
+  (value) => URL.canParse(value) && new URL(value).origin === value,
+  'Must be an origin such as https://chat.example.com, with no path.',
+);
+
+const oidc = section({
+  issuer: text.refine(
+    (value) => /^(https:\/\/|http:\/\/(127\.0\.0\.1|localhost)[:/])/.test(value) && URL.canParse(value),
+    "Must be the provider's https URL.",
+  ),
+  client_id: text,
+}).transform((value) => ({ issuer: value.issuer, clientId: value.client_id }));
+
 const server = section({
   /** Too low makes callers poll; too high and their own fetcher gives up first, at about 60 s. */
   wait_s: seconds(0).default(40),
@@ -24,12 +37,15 @@ const server = section({
   max_processes: count.default(64),
   /** Too few and all callers share the proxy's address; too many and a caller can forge theirs. */
   trusted_proxies: list(proxy).default([]),
+  /** Web pages that may call the gateway from a browser. They still need a token. */
+  cors_origins: list(origin).default([]),
 }).transform((value) => ({
   waitS: value.wait_s,
   leaseS: value.lease_s,
   drainS: value.drain_s,
   maxProcesses: value.max_processes,
   trustedProxies: value.trusted_proxies,
+  corsOrigins: value.cors_origins,
 }));
 
 /** For each: too low refuses honest bursts, and too high lets one caller's loop fill the queue. */
@@ -78,11 +94,12 @@ const NO_BACKENDS =
 
 export const configFile = section({
   auth: section({
+    oidc: oidc.optional(),
     token_env: text
       .refine((name) => /^[A-Za-z_]\w*$/.test(name), 'Must be the name of a variable, not the token itself.')
       .optional(),
   })
-    .transform((value) => ({ tokenEnv: value.token_env }))
+    .transform((value) => ({ tokenEnv: value.token_env, oidc: value.oidc }))
     .prefault({}),
   server: server.prefault({}),
   limits: limits.prefault({}),

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { escape, pagePolicy } from '../../html.js';
 import type { Block } from './answer.js';
 
 function asHtml(block: Block): string {
@@ -11,8 +11,7 @@ function asHtml(block: Block): string {
 const STYLE =
   ':root{color-scheme:light dark}body{font:16px/1.5 system-ui;max-width:52rem;margin:2rem auto;padding:0 1rem;overflow-wrap:anywhere}pre{white-space:pre-wrap}';
 
-/** Allows this one style sheet, and nothing else. */
-export const PAGE_POLICY = `default-src 'none'; frame-ancestors 'none'; style-src 'sha256-${createHash('sha256').update(STYLE).digest('base64')}'`;
+export const PAGE_POLICY = pagePolicy(STYLE);
 
 export function asPage(title: string, blocks: Block[]): string {
   return `<!doctype html>
@@ -25,16 +24,4 @@ ${blocks.map(asHtml).join('\n')}
 </body>
 </html>
 `;
-}
-
-const ENTITIES: Record<string, string> = {
-  '&': '&amp;',
-  '<': '&lt;',
-  '>': '&gt;',
-  '"': '&quot;',
-  "'": '&#39;',
-};
-
-function escape(text: string): string {
-  return text.replace(/[&<>"']/g, (character) => ENTITIES[character] ?? character);
 }

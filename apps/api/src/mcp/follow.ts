@@ -1,0 +1,103 @@
+import {
+  CLIENT_CAPABILITIES_META_KEY,
+  type InputRequests,
+  type LoggingLevel,
+  type ServerContext,
+} from '@modelcontextprotocol/server';
+import { hasEnded, isRecord, repeat, type Run } from '@toolgate/core';
+import type { Ask, Submission } from '@toolgate/runs';
+import { answerable, answerableIn, askRequestId } from './legacy.js';
+import type { Server } from './sdk.js';
+import type { Visit } from './visit.js';
+
+/** What a lost wake-up costs an event. */
+const LOOK_MS = 2000;
+
+/** One MCP request that is being served. */
+export interface Exchange {
+  visit: Visit;
+  server: Server;
+  context: ServerContext;
+}
+
+export const isModern = ({ context }: Exchange) => context.mcpReq.envelope !== undefined;
+
+export function canAnswer(exchange: Exchange): string[] {
+  const envelope: unknown = exchange.context.mcpReq.envelope;
+  return isRecord(envelope)
+    ? answerable(envelope[CLIENT_CAPABILITIES_META_KEY])
+    : answerableIn(exchange.visit.session);
+}
+
+export const toInputRequests = (asks: Ask[]) =>
+  Object.fromEntries(asks.map(({ ask_id, method, params }) => [ask_id, { method, params }])) as InputRequests;
+
+/**
+ * Waits for a run and passes its events on. A 2025 client is sent the backend's questions on the open
+ * stream; for a later one the wait ends with them.
+ */
+export async function follow(
+  exchange: Exchange,
+  { run, fresh }: Submission,
+  waitS: number,
+  since = 0,
+): Promise<{ run: Run; asks: Ask[]; since: number }> {
+  const { visit, server, context } = exchange;
+  const { runs, waiters, asks, gatekeeper } = visit.services;
+  const { id: relatedRequestId, _meta, notify } = context.mcpReq;
+  const stopped = new AbortController();
+  const asked = new Map<string, Ask>();
+  let progress = -Infinity;
+
+  const relayOnce = async () => {
+    const events = await runs.events(run, since);
+    since = events.at(-1)?.id ?? since;
+    for (const { id, type, data } of events) {
+      // eslint-disable-next-line @typescript-eslint/no-deprecated -- backends and 2025 clients still log this way
+      if (type === 'log') await context.mcpReq.log(data.level as LoggingLevel, data.data);
+      if (['log', 'ask'].includes(type) || _meta?.progressToken === undefined) continue;
+      // Progress must rise. An event that has no figure, such as Codex's, counts as one step.
+      const step =
+        type === 'progress'
+          ? data
+          : { progress: Math.max(id, progress + 1), message: [data.command, data.text, type].find(Boolean) };
+      progress = Number(step.progress);
+      await notify({
+        method: 'notifications/progress',
+        params: { ...step, progressToken: _meta.progressToken },
+      });
+    }
+    if (!events.some(({ type }) => type === 'ask')) return;
+    for (const ask of await asks.unanswered(run)) {
+      if (asked.has(ask.ask_id) || !canAnswer(exchange).includes(ask.method)) continue;
+      asked.set(ask.ask_id, ask);
+      const request = {
+        jsonrpc: '2.0',
+        id: askRequestId(run.id, ask.ask_id),
+        method: ask.method,
+        params: ask.params,
+      } as const;
+      if (isModern(exchange)) stopped.abort();
+      else await server.transport?.send(request, { relatedRequestId });
+    }
+  };
+  let relayed = Promise.resolve();
+  // Events are a courtesy: an outage or a closed stream must not fail the call.
+  const relay = () => (relayed = relayed.then(relayOnce).catch(() => undefined));
+
+  const stopListening = waiters.onEvents(run.id, () => void relay());
+  const stopLooking = repeat(
+    () => LOOK_MS,
+    relay,
+    () => undefined,
+  );
+  const latest = await waiters
+    .wait(run, waitS, { fresh, signal: AbortSignal.any([stopped.signal, visit.hangUp]) })
+    .finally(() => {
+      stopListening();
+      stopLooking();
+    });
+  await gatekeeper.confirm(visit.caller);
+  await relay();
+  return { run: latest, since, asks: isModern(exchange) && !hasEnded(latest) ? [...asked.values()] : [] };
+}

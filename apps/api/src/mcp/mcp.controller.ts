@@ -1,0 +1,48 @@
+import { All, Controller, Param, Req, Res } from '@nestjs/common';
+import type { Request, Response } from 'express';
+import { addressOf } from '../address.js';
+import { readJsonBody } from '../body.js';
+import { Bearers } from './bearers.js';
+import { newSessionId, takeAside } from './legacy.js';
+import { Services, type Visit } from './visit.js';
+
+@Controller()
+export class McpController {
+  constructor(
+    private readonly bearers: Bearers,
+    private readonly services: Services,
+  ) {}
+
+  @All(['mcp', '-/compact/mcp', ':backend/mcp'])
+  async handle(
+    @Req() request: Request,
+    @Res() response: Response,
+    @Param('backend') backend?: string,
+  ): Promise<void> {
+    const closed = new AbortController();
+    response.once('close', () => closed.abort());
+    const caller = await this.bearers.admit(request, response);
+    if (backend !== undefined) this.services.catalog.backend(caller, backend);
+    const visit: Visit = {
+      caller,
+      door: 'mcp',
+      address: addressOf(request),
+      services: this.services,
+      backend,
+      compact: request.path.startsWith('/-/compact/'),
+      session: request.get('mcp-session-id'),
+      hangUp: closed.signal,
+    };
+
+    const body = request.method === 'POST' ? await readJsonBody(request, response) : undefined;
+    if (await takeAside(visit, body)) {
+      response.status(202).end();
+      return;
+    }
+    const session = newSessionId(body);
+    if (session !== undefined) response.set('Mcp-Session-Id', session);
+    // Loaded on first use, so that a gateway with no MCP client pays nothing for the SDK.
+    const { serveMcp } = await import('./server.js');
+    await serveMcp(visit, request, response, body);
+  }
+}

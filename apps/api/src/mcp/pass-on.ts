@@ -1,0 +1,52 @@
+import { ProtocolError, ProtocolErrorCode } from '@modelcontextprotocol/server';
+import { hasEnded, isRecord, type JsonObject, resultText, ToolgateError } from '@toolgate/core';
+import type { ListMethod, ReadMethod } from '@toolgate/runs';
+import type { Visit } from './visit.js';
+
+/** What the backends at this URL offer, each entry with the name of its backend. A broken one offers nothing. */
+export async function listAll(
+  visit: Visit,
+  method: ListMethod,
+  { fresh = true } = {},
+): Promise<[backend: string, entry: JsonObject][]> {
+  const { catalog } = visit.services;
+  const backends = catalog.backends(visit.caller).filter(({ name }) => name === (visit.backend ?? name));
+  const lists = await Promise.all(
+    backends.map(async (backend) =>
+      (await catalog.offers(visit, backend, method, { fresh })).map((entry): [string, JsonObject] => [
+        backend.name,
+        entry,
+      ]),
+    ),
+  );
+  return lists.flat();
+}
+
+/** Reading a resource or a prompt is a run like a tool's call. It has no "still running", so it gets `wait_s` in all. */
+export async function passOn(
+  visit: Visit,
+  backend: string,
+  method: ReadMethod,
+  params: JsonObject,
+): Promise<JsonObject> {
+  const { calls, waiters, options } = visit.services;
+  const timeoutS = Math.max(options.context.config.current.server.waitS, 30);
+  const read = () => ({ arguments: { ...params, _meta: undefined }, timeoutS });
+  const submission = await calls.submit(visit, {
+    backend,
+    tool: method,
+    isMethod: true,
+    hangUp: visit.hangUp,
+    read,
+  });
+  const run = await waiters.wait(submission.run, timeoutS, { fresh: true, signal: visit.hangUp });
+  if (!hasEnded(run) || !run.result)
+    throw new ToolgateError(
+      run.error?.code ?? 'timed_out',
+      run.error?.message ?? `${backend} did not answer in time.`,
+    );
+  const answer = isRecord(run.result.structuredContent) ? run.result.structuredContent : {};
+  if (run.result.isError)
+    throw new ProtocolError(Number(answer.code ?? ProtocolErrorCode.InternalError), resultText(run.result));
+  return answer;
+}

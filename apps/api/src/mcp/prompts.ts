@@ -1,0 +1,48 @@
+import type { CompleteResult, GetPromptResult, Prompt } from '@modelcontextprotocol/server';
+import { joinName, splitName } from '../tool-names.js';
+import { listAll, passOn } from './pass-on.js';
+import { ownerOf } from './resources.js';
+import { guarded, type Server } from './sdk.js';
+import type { Visit } from './visit.js';
+
+/** Prompts, and the completion of their arguments and of resource templates'. */
+export function offerPrompts(server: Server, visit: Visit): void {
+  server.setRequestHandler('prompts/list', () =>
+    guarded(visit, async () => ({
+      prompts: (await listAll(visit, 'prompts/list')).map(([backend, entry]) =>
+        visit.backend === undefined
+          ? { ...entry, name: joinName(backend, String(entry.name)) }
+          : (entry as Prompt),
+      ),
+    })),
+  );
+  server.setRequestHandler('prompts/get', ({ params }) =>
+    guarded(visit, async () => {
+      const [backend, name] = await locate(visit, params.name);
+      return (await passOn(visit, backend, 'prompts/get', { ...params, name })) as GetPromptResult;
+    }),
+  );
+  server.setRequestHandler('completion/complete', ({ params }) =>
+    guarded(visit, async () => {
+      const { ref } = params;
+      if (ref.type === 'ref/resource' && ref.uri.startsWith('toolgate://'))
+        return { completion: { values: [] } };
+      const [backend, name] =
+        ref.type === 'ref/prompt' ? await locate(visit, ref.name) : [await ownerOf(visit, ref.uri)];
+      return (await passOn(visit, backend, 'completion/complete', {
+        ...params,
+        ref: { ...ref, name },
+      })) as CompleteResult;
+    }),
+  );
+}
+
+async function locate(visit: Visit, name: string): Promise<[string, string]> {
+  if (visit.backend !== undefined) return [visit.backend, name];
+  const backends = visit.services.catalog.backends(visit.caller).map((each) => each.name);
+  return splitName(name, backends, async (backend) =>
+    (await listAll({ ...visit, backend }, 'prompts/list', { fresh: false })).map(([, entry]) =>
+      String(entry.name),
+    ),
+  );
+}

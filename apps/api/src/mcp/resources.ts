@@ -1,0 +1,96 @@
+import {
+  type ReadResourceResult,
+  type Resource,
+  type ResourceTemplateType,
+} from '@modelcontextprotocol/server';
+import { isRecord, quote, ToolgateError } from '@toolgate/core';
+import { listAll, passOn } from './pass-on.js';
+import { guarded, type Server } from './sdk.js';
+import type { Visit } from './visit.js';
+
+const RUN_TEMPLATES = [
+  {
+    name: 'run-events',
+    uriTemplate: 'toolgate://runs/{run_id}/events',
+    description: 'What has happened in a run so far.',
+  },
+  {
+    name: 'run-diff',
+    uriTemplate: 'toolgate://runs/{run_id}/diff',
+    description: 'What a Codex run changed.',
+  },
+  {
+    name: 'run-file',
+    uriTemplate: 'toolgate://runs/{run_id}/files/{index}',
+    description: "A file in a run's result, by the place of its block.",
+  },
+];
+
+export function offerResources(server: Server, visit: Visit): void {
+  server.setRequestHandler('resources/list', () =>
+    guarded(visit, async () => {
+      const all = (await listAll(visit, 'resources/list')).map(([, entry]) => entry as Resource);
+      return { resources: [...new Map(all.reverse().map((entry) => [entry.uri, entry])).values()].reverse() };
+    }),
+  );
+  server.setRequestHandler('resources/templates/list', () =>
+    guarded(visit, async () => ({
+      resourceTemplates: [
+        ...(await listAll(visit, 'resources/templates/list')).map(
+          ([, entry]) => entry as ResourceTemplateType,
+        ),
+        ...RUN_TEMPLATES,
+      ],
+    })),
+  );
+  server.setRequestHandler('resources/read', ({ params: { uri } }) =>
+    guarded(visit, async () =>
+      uri.startsWith('toolgate://')
+        ? readOfRun(visit, uri)
+        : ((await passOn(visit, await ownerOf(visit, uri), 'resources/read', { uri })) as ReadResourceResult),
+    ),
+  );
+}
+
+/** URIs are left as they are, because results link to them. So one is routed by who lists it, or the closest to it. */
+export async function ownerOf(visit: Visit, uri: string): Promise<string> {
+  if (visit.backend !== undefined) return visit.backend;
+  const lists = await Promise.all(
+    (['resources/list', 'resources/templates/list'] as const).map((method) =>
+      listAll(visit, method, { fresh: false }),
+    ),
+  );
+  const known = lists
+    .flat()
+    .map(([backend, entry]) => ({ backend, uri: String(entry.uri ?? entry.uriTemplate) }));
+  const owner =
+    known.find((each) => each.uri === uri) ??
+    known.find(
+      (each) => each.uri.indexOf('{') > 0 && uri.startsWith(each.uri.slice(0, each.uri.indexOf('{'))),
+    ) ??
+    known.find((each) => each.uri.split(':')[0] === uri.split(':')[0]);
+  if (owner) return owner.backend;
+  throw new ToolgateError('not_found', `No backend of yours lists the resource ${quote(uri)}.`);
+}
+
+async function readOfRun({ services: { runs }, caller }: Visit, uri: string): Promise<ReadResourceResult> {
+  const [, runId = '', part, place] =
+    /^toolgate:\/\/runs\/(\w+)\/(events|diff|files\/(\d{1,6}))$/.exec(uri) ?? [];
+  const run = await runs.get(caller, runId);
+  if (part === 'events') {
+    const events = (await runs.events(run, 0)).map(({ id, type, data }) => ({ id, type, ...data }));
+    return { contents: [{ uri, mimeType: 'application/json', text: JSON.stringify(events) }] };
+  }
+  const diffAt = run.result?.content.findIndex(
+    ({ resource }) => isRecord(resource) && String(resource.uri).endsWith('.diff'),
+  );
+  const { mime, bytes } = await runs.file(run, Number(place ?? diffAt));
+  const data = Buffer.from(bytes);
+  return {
+    contents: [
+      part === 'diff'
+        ? { uri, mimeType: 'text/x-diff', text: data.toString() }
+        : { uri, mimeType: mime, blob: data.toString('base64') },
+    ],
+  };
+}

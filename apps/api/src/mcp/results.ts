@@ -1,0 +1,33 @@
+import type { CallToolResult } from '@modelcontextprotocol/server';
+import { hasEnded, joinFiles, type Run } from '@toolgate/core';
+import type { Visit } from './visit.js';
+
+export const RUN_ID_META = 'toolgate/run_id';
+
+export const textResult = (text: string, isError = false): CallToolResult => ({
+  content: [{ type: 'text', text }],
+  isError,
+});
+
+/**
+ * A run as a tool's result. A client refuses a success that does not fit the tool's output schema, so for
+ * such a tool "still running" has to be an error.
+ */
+export async function toolResult(
+  { services, compact }: Visit,
+  run: Run,
+  hasOutputSchema = false,
+): Promise<CallToolResult> {
+  const own = { [RUN_ID_META]: run.id, 'toolgate/status': run.status };
+  if (!hasEnded(run)) {
+    const how = compact ? 'Use call_tool with the name get_run and' : 'Call get_run with';
+    const session = run.sessionId === null ? '' : ` Its session_id is ${run.sessionId}.`;
+    const text = `The call is still running; nothing has failed. ${how} run_id ${run.id} to wait for its result, and do not make the call again.${session}`;
+    return { ...textResult(text, hasOutputSchema), _meta: own };
+  }
+  if (!run.result) return { ...textResult(run.error?.message ?? run.status, true), _meta: own };
+  const result = joinFiles(run.result, await services.runs.fileBytes(run)) as CallToolResult;
+  // Many clients show the model only the text, and it needs this id to go on.
+  const session = run.sessionId === null ? [] : textResult(`session_id: ${run.sessionId}`).content;
+  return { ...result, content: [...result.content, ...session], _meta: { ...result._meta, ...own } };
+}

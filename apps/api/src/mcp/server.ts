@@ -1,0 +1,47 @@
+import { toNodeHandler } from '@modelcontextprotocol/node';
+import { createMcpHandler, McpServer } from '@modelcontextprotocol/server';
+import { messageOf } from '@toolgate/core';
+import type { Request, Response } from 'express';
+import { offerPrompts } from './prompts.js';
+import { offerResources } from './resources.js';
+import { tasksFor } from './tasks.js';
+import { offerTools } from './tools.js';
+import type { Visit } from './visit.js';
+
+const INSTRUCTIONS =
+  'These tools run on the team\'s own server. A slow call answers "still running" with a run id: then fetch its result with get_run, and do not make the call again.';
+
+/** No stream stays open on which a change could be announced. */
+const fixed = { listChanged: false };
+
+/** Answers one request, in revision 2026-07-28 or a 2025 one, with a server made for it alone. */
+export async function serveMcp(
+  visit: Visit,
+  request: Request,
+  response: Response,
+  body: unknown,
+): Promise<void> {
+  const { version, context } = visit.services.options;
+  const onerror = (error: unknown) => context.log.debug({ reason: messageOf(error) }, 'MCP request refused');
+  const handler = createMcpHandler(
+    () => {
+      const tasks = tasksFor(visit);
+      const mcp = new McpServer(
+        { name: 'toolgate', version },
+        {
+          instructions: INSTRUCTIONS,
+          extensions: [tasks],
+          capabilities: { tools: fixed, resources: fixed, prompts: fixed, completions: {}, logging: {} },
+        },
+      );
+      // A proxy has no fixed tools to register, so it sets the handlers itself.
+      const { server } = mcp;
+      offerTools(server, visit, tasks);
+      offerResources(server, visit);
+      offerPrompts(server, visit);
+      return mcp;
+    },
+    { onerror },
+  );
+  await toNodeHandler(handler, { onerror })(request, response, body);
+}

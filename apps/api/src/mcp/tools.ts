@@ -1,0 +1,194 @@
+import type { CallToolResult, InputRequiredResult, Tool as McpTool } from '@modelcontextprotocol/server';
+import { declaresTasksExtension, type TasksExtension } from '@modelcontextprotocol/server/ext/tasks';
+import {
+  hasCode,
+  hasEnded,
+  isRecord,
+  type JsonObject,
+  quote,
+  type Tool,
+  ToolgateError,
+} from '@toolgate/core';
+import { checkArguments, type Submission } from '@toolgate/runs';
+import { joinName, splitName } from '../tool-names.js';
+import { canAnswer, type Exchange, follow, isModern, toInputRequests } from './follow.js';
+import { referenceOf } from './legacy.js';
+import { COMPACT_TOOLS, RUN_TOOLS, searchTools } from './own-tools.js';
+import { textResult, toolResult } from './results.js';
+import { guarded, type Server } from './sdk.js';
+import type { Visit } from './visit.js';
+
+/** A client that can poll a task is not kept waiting for long. */
+const WAIT_BEFORE_TASK_S = 2;
+
+type Answer = CallToolResult | InputRequiredResult;
+
+export function offerTools(server: Server, visit: Visit, tasks: TasksExtension): void {
+  server.setRequestHandler('tools/list', () =>
+    guarded(visit, async () => ({
+      tools: (visit.compact ? COMPACT_TOOLS : await listTools(visit)) as McpTool[],
+    })),
+  );
+  server.setRequestHandler('tools/call', ({ params }, context) =>
+    guarded(visit, () =>
+      new ToolCall({ visit, server, context }, tasks)
+        .answer(params.name, params.arguments ?? {})
+        .catch((error: unknown) => {
+          // A model can mend what it is told in a result. It is seldom shown a protocol error.
+          if (!(error instanceof ToolgateError) || hasCode(error, 'unknown_tool', 'unknown_backend'))
+            throw error;
+          return { ...textResult(error.message, true), _meta: { 'toolgate/code': error.code } };
+        }),
+    ),
+  );
+}
+
+async function listTools(visit: Visit): Promise<Tool[]> {
+  const { catalog } = visit.services;
+  const tools =
+    visit.backend === undefined
+      ? (await catalog.everything(visit)).flatMap(({ name, tools }) =>
+          tools.map((tool) => ({ ...tool, name: joinName(name, tool.name) })),
+        )
+      : await catalog.tools(visit, catalog.backend(visit.caller, visit.backend), { fresh: true });
+  const own = RUN_TOOLS.map((tool) =>
+    tools.some(({ name }) => name === tool.name) ? { ...tool, name: `toolgate_${tool.name}` } : tool,
+  );
+  // The worker deals with a backend's own tasks, and a client refuses the whole list for one schema without a type.
+  return [
+    ...tools.map((tool) => ({
+      ...tool,
+      execution: undefined,
+      inputSchema: { ...tool.inputSchema, type: 'object' },
+    })),
+    ...own,
+  ];
+}
+
+class ToolCall {
+  private readonly visit: Visit;
+
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly tasks: TasksExtension,
+  ) {
+    this.visit = exchange.visit;
+  }
+
+  async answer(name: string, args: JsonObject): Promise<Answer> {
+    const state = this.exchange.context.mcpReq.requestState();
+    if (typeof state === 'string') return this.resume(state);
+    const own = await this.ownTool(name);
+    if (!own) return this.call(name, args);
+    checkArguments(own.inputSchema, args);
+
+    const { caller, services } = this.visit;
+    const run = () => services.runs.get(caller, String(args.run_id));
+    switch (own.name) {
+      case 'get_run':
+        return this.wait({ run: await run(), fresh: false });
+      case 'cancel_run':
+        return textResult(
+          `The run is ${(await services.runs.cancel(await run(), caller.user.name)).status}.`,
+        );
+      case 'list_runs': {
+        const runs = await services.runs.list(caller, { limit: 30 });
+        return textResult(
+          runs
+            .map(
+              (each) =>
+                `${each.id} ${each.createdAt.toISOString()} ${each.backend}:${each.tool} ${each.status}`,
+            )
+            .join('\n') || 'No runs.',
+        );
+      }
+      case 'search_tools':
+        return textResult(
+          searchTools(await listTools(this.visit), typeof args.query === 'string' ? args.query : ''),
+        );
+      case 'describe_tool': {
+        const tool = (await listTools(this.visit)).find((each) => each.name === args.name);
+        return tool
+          ? textResult(JSON.stringify(tool))
+          : textResult(`There is no tool ${quote(String(args.name))}. Use search_tools.`, true);
+      }
+      default:
+        return this.answer(String(args.name), isRecord(args.arguments) ? args.arguments : {});
+    }
+  }
+
+  /** At one backend's URL, that backend's tool of the same name comes first. */
+  private async ownTool(name: string): Promise<Tool | undefined> {
+    const { backend, compact } = this.visit;
+    const tool = [...RUN_TOOLS, ...(compact ? COMPACT_TOOLS : [])].find((each) =>
+      [each.name, `toolgate_${each.name}`].includes(name),
+    );
+    return tool && backend !== undefined && (await this.toolNames(backend)).includes(name) ? undefined : tool;
+  }
+
+  private async toolNames(backend: string): Promise<string[]> {
+    const { catalog } = this.visit.services;
+    return (await catalog.tools(this.visit, catalog.backend(this.visit.caller, backend))).map(
+      ({ name }) => name,
+    );
+  }
+
+  private async call(name: string, args: JsonObject): Promise<Answer> {
+    const { visit, exchange } = this;
+    const { catalog, calls, runs } = visit.services;
+    const backends = catalog.backends(visit.caller).map((each) => each.name);
+    const [backend, tool] =
+      visit.backend === undefined
+        ? await splitName(name, backends, (each) => this.toolNames(each))
+        : [visit.backend, name];
+    let hasOutputSchema = false;
+    const submission = await calls.submit(visit, {
+      backend,
+      tool,
+      hangUp: visit.hangUp,
+      read: (found) => {
+        hasOutputSchema = 'outputSchema' in found && !visit.compact;
+        return {
+          arguments: args,
+          canAnswer: canAnswer(exchange),
+          reference: referenceOf(visit, exchange.context.mcpReq.id),
+        };
+      },
+    });
+    const answer = await this.wait(submission, 0, hasOutputSchema);
+    // Since revision 2026-07-28, closing the stream is how a client cancels.
+    if (isModern(exchange) && visit.hangUp.aborted) await runs.cancel(submission.run, visit.caller.user.name);
+    return answer;
+  }
+
+  /** The client repeats its call with the answers. The state only names a run, which must be the caller's own. */
+  private async resume(state: string): Promise<Answer> {
+    const { runs, asks } = this.visit.services;
+    const [runId = '', since, schema] = state.split('.');
+    const run = await runs.get(this.visit.caller, runId);
+    for (const [askId, answer] of Object.entries(this.exchange.context.mcpReq.inputResponses ?? {}))
+      await asks.answer(run, askId, answer);
+    return this.wait({ run, fresh: false }, Math.max(0, Number(since) | 0), schema === 'true');
+  }
+
+  private async wait(submission: Submission, after = 0, hasOutputSchema = false): Promise<Answer> {
+    const { context } = this.exchange;
+    const { waitS } = this.visit.services.options.context.config.current.server;
+    const pollsTasks = declaresTasksExtension(context);
+    const { run, asks, since } = await follow(
+      this.exchange,
+      submission,
+      pollsTasks ? Math.min(waitS, WAIT_BEFORE_TASK_S) : waitS,
+      after,
+    );
+    if (asks.length > 0)
+      return {
+        resultType: 'input_required',
+        inputRequests: toInputRequests(asks),
+        requestState: [run.id, since, hasOutputSchema].join('.'),
+      };
+    return pollsTasks && !hasEnded(run)
+      ? this.tasks.create(context, { context: { run } })
+      : toolResult(this.visit, run, hasOutputSchema);
+  }
+}

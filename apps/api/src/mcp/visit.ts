@@ -1,0 +1,29 @@
+import { Injectable } from '@nestjs/common';
+import { Asks, Calls, Catalog, type Origin, Runs, Waiters } from '@toolgate/runs';
+import { Gatekeeper } from '../gatekeeper.js';
+import { ApiOptions } from '../options.js';
+
+/** What the door uses of all that stands behind it. */
+@Injectable()
+export class Services {
+  constructor(
+    readonly options: ApiOptions,
+    readonly calls: Calls,
+    readonly catalog: Catalog,
+    readonly runs: Runs,
+    readonly waiters: Waiters,
+    readonly asks: Asks,
+    readonly gatekeeper: Gatekeeper,
+  ) {}
+}
+
+/** One authenticated request to the MCP door. */
+export interface Visit extends Origin {
+  services: Services;
+  /** Set at `/{backend}/mcp`. */
+  backend?: string;
+  compact: boolean;
+  /** A 2025 client's session id. It names no state; see legacy.ts. */
+  session?: string;
+  hangUp: AbortSignal;
+}

@@ -1,0 +1,100 @@
+import { createHmac } from 'node:crypto';
+import type { Cipher } from '@toolgate/access';
+import { type Database, sql } from '@toolgate/store';
+import type { Adapter, AdapterPayload } from 'oidc-provider';
+
+/** Anyone may register a client. One that no person has approved lasts a day, and only so many are kept. */
+const UNAPPROVED = { lifeS: 86_400, most: 1000 };
+
+/** oidc-provider's storage. Ids are hashed and payloads encrypted, so a copy of the database yields no token. */
+export class Records {
+  constructor(
+    private readonly db: Database,
+    private readonly cipher: Cipher,
+    private readonly secretKey: string,
+  ) {}
+
+  /** `onReuse` makes the error for a code or refresh token that another request has just spent. */
+  adapter(model: string, onReuse: () => Error): Adapter {
+    const { db } = this;
+    const nothing = () => Promise.resolve(undefined);
+    return {
+      // The gateway has its own sign-in, and asks for consent every time, so the provider remembers no browser.
+      upsert: (id, payload, lifeS) => (model === 'Session' ? nothing() : this.put(model, id, payload, lifeS)),
+      find: (id) => this.find(model, id),
+      findByUid: nothing,
+      findByUserCode: nothing,
+      consume: async (id) => {
+        const spent = await db.query(
+          sql`UPDATE oauth_records SET consumed_at = now() WHERE id = ${this.key(model, id)} AND consumed_at IS NULL RETURNING id`,
+        );
+        if (spent.length === 0) throw onReuse();
+      },
+      destroy: async (id) => {
+        await db.query(sql`DELETE FROM oauth_records WHERE id = ${this.key(model, id)}`);
+      },
+      revokeByGrantId: async (grantId) => {
+        await db.query(sql`
+          WITH deleted AS (DELETE FROM oauth_records WHERE grant_id = ${grantId} AND model <> 'Interaction'),
+          revoked AS (UPDATE tokens SET revoked_at = now() WHERE id = ${grantId} AND revoked_at IS NULL RETURNING user_id)
+          INSERT INTO audit (action, outcome, user_name, token_id, door)
+          SELECT 'token.revoke', 'done', name, ${grantId}, 'oauth' FROM revoked JOIN users ON users.id = user_id`);
+      },
+    };
+  }
+
+  async keepClient(clientId: string): Promise<void> {
+    await this.db.query(
+      sql`UPDATE oauth_records SET expires_at = NULL WHERE id = ${this.key('Client', clientId)}`,
+    );
+  }
+
+  /** A value that all apis share, made by whichever needs it first. */
+  async shared(name: string, make: () => Promise<AdapterPayload>): Promise<AdapterPayload> {
+    const found = await this.find('Shared', name);
+    if (found) return found;
+    const id = this.key('Shared', name);
+    await this.db.query(
+      sql`INSERT INTO oauth_records (id, model, sealed) VALUES (${id}, 'Shared', ${this.seal(id, await make())}) ON CONFLICT DO NOTHING`,
+    );
+    return this.shared(name, make);
+  }
+
+  private async put(
+    model: string,
+    plainId: string,
+    payload: AdapterPayload,
+    lifeS: number | undefined,
+  ): Promise<void> {
+    const id = this.key(model, plainId);
+    await this.db.query(sql`
+      INSERT INTO oauth_records (id, model, sealed, grant_id, expires_at)
+      VALUES (${id}, ${model}, ${this.seal(id, payload)}, ${payload.grantId ?? null},
+        now() + make_interval(secs => ${model === 'Client' ? UNAPPROVED.lifeS : (lifeS ?? null)}))
+      ON CONFLICT (id) DO UPDATE SET sealed = excluded.sealed, expires_at = excluded.expires_at`);
+    if (model !== 'Client') return;
+    await this.db.query(sql`
+      DELETE FROM oauth_records WHERE id IN (
+        SELECT id FROM oauth_records WHERE model = 'Client' AND expires_at IS NOT NULL ORDER BY expires_at DESC OFFSET ${UNAPPROVED.most})`);
+  }
+
+  private async find(model: string, plainId: string): Promise<AdapterPayload | undefined> {
+    const id = this.key(model, plainId);
+    const [row] = await this.db.query<{ sealed: string; consumed: boolean }>(sql`
+      SELECT sealed, consumed_at IS NOT NULL AS consumed FROM oauth_records WHERE id = ${id} AND (expires_at IS NULL OR expires_at > now())`);
+    return (
+      row && {
+        ...(JSON.parse(this.cipher.open(row.sealed, id).toString()) as AdapterPayload),
+        ...(row.consumed && { consumed: true }),
+      }
+    );
+  }
+
+  private seal(id: string, payload: AdapterPayload): string {
+    return this.cipher.seal(Buffer.from(JSON.stringify(payload)), id);
+  }
+
+  private key(model: string, id: string): string {
+    return createHmac('sha256', this.secretKey).update(`oauth:${model}:${id}`).digest('hex');
+  }
+}

@@ -1,0 +1,43 @@
+import * as modern from '@modelcontextprotocol/client';
+import { UnauthorizedError } from '@modelcontextprotocol/sdk/client/auth.js';
+import { Client } from '@modelcontextprotocol/sdk/client/index.js';
+import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
+import { ElicitRequestSchema } from '@modelcontextprotocol/sdk/types.js';
+import { join } from 'node:path';
+import { FIXTURES } from './site.js';
+
+const INFO = { name: 'test', version: '1' };
+
+export const conformanceBackend = {
+  command: process.execPath,
+  args: [join(FIXTURES, 'conformance-server.js')],
+};
+
+/** The two official clients behind one face. */
+export const SDKS = {
+  '1.x': {
+    UnauthorizedError,
+    transport: (url, options) => new StreamableHTTPClientTransport(new URL(url), options),
+    client(onElicit) {
+      const client = new Client(INFO, { capabilities: onElicit && { elicitation: {} } });
+      if (onElicit) client.setRequestHandler(ElicitRequestSchema, onElicit);
+      return Object.assign(client, {
+        call: (name, args, options) => client.callTool({ name, arguments: args }, undefined, options),
+      });
+    },
+  },
+  '2.x': {
+    UnauthorizedError: modern.UnauthorizedError,
+    transport: (url, options) => new modern.StreamableHTTPClientTransport(new URL(url), options),
+    client(onElicit) {
+      const client = new modern.Client(INFO, {
+        capabilities: onElicit && { elicitation: { form: {} } },
+        versionNegotiation: { mode: { pin: '2026-07-28' } },
+      });
+      if (onElicit) client.setRequestHandler('elicitation/create', onElicit);
+      return Object.assign(client, {
+        call: (name, args, options) => client.callTool({ name, arguments: args }, options),
+      });
+    },
+  },
+};

@@ -1,0 +1,356 @@
+import { request } from 'node:http';
+import { join } from 'node:path';
+import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
+import { startBalanced } from '../harness/balancer.js';
+import { makeRepository, runCodex } from '../harness/codex.js';
+import { PACKAGE, ROOT } from '../harness/command.js';
+import { get, open, runReaches } from '../harness/http.js';
+import { conformanceBackend, SDKS } from '../harness/mcp.js';
+import { addFile, startModel } from '../harness/model.js';
+import { startPostgres } from '../harness/services.js';
+import { until } from '../harness/signals.js';
+import { BOOTSTRAP, everything, Site } from '../harness/site.js';
+
+const site = new Site();
+const clients = [];
+let postgres, gateway, model, alice;
+
+beforeAll(async () => {
+  [postgres, model] = await Promise.all([startPostgres(), startModel()]);
+  site.configure({
+    server: { wait_s: 5, cors_origins: ['https://chat.example'] },
+    limits: { calls_per_minute: 10_000 },
+    backends: {
+      all: everything(),
+      u: site.unruly('u'),
+      'my.odd__name': site.unruly('odd'),
+      suite: conformanceBackend,
+      crowded: conformanceBackend,
+      broken: { command: 'no-such-program' },
+      codex: model.backend({ workspaces: { shop: makeRepository(site.path('shop'), { a: '' }) } }),
+    },
+  });
+  gateway = await startBalanced(site, postgres);
+  alice = await site.addUser('alice', 'u:read', 'crowded:*');
+  await get(gateway, '/');
+});
+afterEach(() => Promise.all(clients.splice(0).map((client) => client.close())));
+afterAll(async () => {
+  gateway.close();
+  model.close();
+  await site.close();
+  await postgres.close();
+});
+
+const textOf = ({ content }) => content.map(({ text }) => text).join('\n');
+const runOf = (result) => result._meta['toolgate/run_id'];
+const argsOf = (gate) => Object.fromEntries(new URLSearchParams(gate.query));
+
+async function connect(version, path = '/mcp', { token = BOOTSTRAP, onElicit } = {}) {
+  const client = SDKS[version].client(onElicit);
+  clients.push(client);
+  await client.connect(
+    SDKS[version].transport(gateway.url + path, {
+      requestInit: { headers: { authorization: `Bearer ${token}` } },
+    }),
+  );
+  return client;
+}
+
+/** The result, through get_run if a busy machine made the call outlast `wait_s`. */
+async function finish(client, result) {
+  while (['queued', 'running'].includes(result._meta['toolgate/status']))
+    result = await client.call('get_run', { run_id: runOf(result) });
+  return result;
+}
+
+describe.each(['1.x', '2.x'])('the %s client', (version) => {
+  test('sees every tool under a fit and unique name, despite a broken backend, and can call the odd ones', async () => {
+    const client = await connect(version);
+    const { tools } = await client.listTools();
+    const names = tools.map(({ name }) => name);
+    expect([names.filter((name) => !/^[\w-]{1,64}$/.test(name)), new Set(names).size]).toEqual([
+      [],
+      names.length,
+    ]);
+    expect(tools.find(({ name }) => name === 'all__get-structured-content')).toMatchObject({
+      outputSchema: { type: 'object' },
+      annotations: { readOnlyHint: true },
+    });
+
+    const odd = names.filter((name) => /__(a_b|ns_tool|long__)/.test(name));
+    const answers = await Promise.all(
+      odd.map(async (name) => textOf(await client.call(name, {})).slice(0, 7)),
+    );
+    expect(answers).toEqual(['a.b', 'ns:tool', 'long___', 'a.b', 'ns:tool', 'long___']);
+  });
+
+  test('gets results whole, and each call is an audited run', async () => {
+    const client = await connect(version, '/u/mcp');
+    const media = await client.call('media', {});
+    expect(media.content.map(({ type }) => type)).toEqual([
+      'image',
+      'audio',
+      'resource',
+      'resource',
+      'resource_link',
+    ]);
+    expect(
+      [media.content[0].data, media.content[2].resource.blob].map((data) => atob(data).slice(1, 4)),
+    ).toEqual(['PNG', 'scr']);
+    expect(
+      (await client.readResource({ uri: `toolgate://runs/${runOf(media)}/files/0` })).contents[0].blob,
+    ).toBe(media.content[0].data);
+    expect((await client.call('nul', {})).structuredContent.z).toBe('\0');
+    expect(await site.json('run', 'show', runOf(media))).toMatchObject({
+      door: 'mcp',
+      user: 'admin',
+      status: 'succeeded',
+    });
+  });
+
+  test('is held to its permissions, and told what to mend', async () => {
+    const client = await connect(version, '/mcp', { token: alice });
+    expect(
+      (await client.listTools()).tools.map(({ name }) => name).filter((name) => !name.startsWith('crowded')),
+    ).toEqual(['u__read', 'get_run', 'list_runs', 'cancel_run']);
+    expect(await client.call('u__write', { id: 'x' })).toMatchObject({
+      isError: true,
+      _meta: { 'toolgate/code': 'forbidden' },
+    });
+    expect(textOf(await client.call('u__read', {}))).toMatch(/id.*string/);
+    await expect(client.call('u__raed', {})).rejects.toThrow(/nearest.*read/);
+    await expect(client.getPrompt({ name: 'all__simple-prompt' })).rejects.toThrow(/may not/);
+    expect((await client.listResources()).resources.map(({ uri }) => uri)).toEqual([
+      'test://static-text',
+      'test://static-binary',
+    ]);
+    const { run_id } = (await get(gateway, '/u/call/pid')).body;
+    expect((await client.call('get_run', { run_id })).isError).toBe(true);
+    await expect(client.readResource({ uri: `toolgate://runs/${run_id}/events` })).rejects.toThrow(/no run/);
+  });
+
+  test('gets resources, templates, prompts and completions of every backend', async () => {
+    const client = await connect(version);
+    const { uri } = (await client.listResources()).resources.find((each) => each.uri.startsWith('demo:'));
+    expect((await client.readResource({ uri })).contents[0].uri).toBe(uri);
+    expect(
+      (await client.listResourceTemplates()).resourceTemplates.map(({ uriTemplate }) => uriTemplate),
+    ).toContain('test://template/{id}/data');
+    expect((await client.readResource({ uri: 'test://template/7/data' })).contents[0].text).toBe(
+      'At test://template/7/data',
+    );
+    await expect(client.readResource({ uri: 'demo://nothing' })).rejects.toThrow(/not found/);
+    const name = 'suite__test_prompt_with_arguments';
+    expect((await client.listPrompts()).prompts.map((prompt) => prompt.name)).toContain(name);
+    expect(
+      (await client.getPrompt({ name, arguments: { arg1: 'a', arg2: 'b' } })).messages[0].content.text,
+    ).toBe('With a and b.');
+    expect(
+      (await client.complete({ ref: { type: 'ref/prompt', name }, argument: { name: 'arg1', value: 'par' } }))
+        .completion.values,
+    ).toEqual(['paris']);
+  });
+
+  test('hears progress, and its cancellation reaches the backend', async () => {
+    const client = await connect(version);
+    const [gate, giveUp] = [site.gate('u'), new AbortController()];
+    const heard = [];
+    const onprogress = ({ message }) => (heard.push(message), giveUp.abort());
+    await expect(
+      client.call('u__hold', argsOf(gate), { onprogress, signal: giveUp.signal }),
+    ).rejects.toThrow();
+    await gate.cancelled();
+    expect(heard).toEqual(['holding']);
+  });
+
+  test('is told "still running", even by a tool with an output schema, and fetches or cancels the run', async () => {
+    const client = await connect(version);
+    await client.listTools();
+    const [plain, typed] = [site.gate('u'), site.gate('u')];
+    const pending = await Promise.all([
+      client.call('u__hold', argsOf(plain)),
+      client.call('u__hold_typed', argsOf(typed)),
+    ]);
+    expect(
+      pending.map((result) => [result.isError, textOf(result).includes(`run_id ${runOf(result)}`)]),
+    ).toEqual([
+      [false, true],
+      [true, true],
+    ]);
+    expect(textOf(await client.call('list_runs', {}))).toMatch(new RegExp(`${runOf(pending[0])} .* running`));
+    expect(
+      (await client.readResource({ uri: `toolgate://runs/${runOf(pending[0])}/events` })).contents[0].text,
+    ).toContain('holding');
+
+    plain.open();
+    expect(textOf(await finish(client, pending[0]))).toBe('released');
+    expect(textOf(await client.call('cancel_run', { run_id: runOf(pending[1]) }))).toBe(
+      'The run is cancelled.',
+    );
+    await typed.cancelled();
+  });
+
+  test("answers its own call's elicitation, through whichever api", async () => {
+    const onElicit = ({ params }) => ({
+      action: 'accept',
+      content: { username: params.message, email: 'e' },
+    });
+    const client = await connect(version, '/mcp', { onElicit });
+    const result = await finish(client, await client.call('suite__test_elicitation', { message: 'asked' }));
+    expect(JSON.parse(textOf(result))).toEqual({
+      action: 'accept',
+      content: { username: 'asked', email: 'e' },
+    });
+  });
+});
+
+test('an elicitation is declined when the caller cannot answer, or when it could belong to another', async () => {
+  expect((await get(gateway, '/suite/call/test_elicitation?message=x')).body.text).toBe(
+    '{"action":"decline"}',
+  );
+
+  const asked = [];
+  const onElicit = (question) => (asked.push(question), { action: 'accept', content: {} });
+  const [hers, mine] = await Promise.all([
+    connect('1.x', '/mcp', { token: alice, onElicit }),
+    connect('1.x', '/mcp', { onElicit }),
+  ]);
+  const lingering = await hers.call('crowded__linger', {});
+  await runReaches(gateway, runOf(lingering), 'running', { token: alice });
+  expect([textOf(await mine.call('crowded__test_elicitation', { message: 'private' })), asked]).toEqual([
+    '{"action":"decline"}',
+    [],
+  ]);
+  await hers.call('cancel_run', { run_id: runOf(lingering) });
+});
+
+test('a client that declares the tasks extension gets a task, which is its run', async () => {
+  const rpc = async (method, params, token = BOOTSTRAP) => {
+    const _meta = {
+      'io.modelcontextprotocol/protocolVersion': '2026-07-28',
+      'io.modelcontextprotocol/clientCapabilities': { extensions: { 'io.modelcontextprotocol/tasks': {} } },
+    };
+    const headers = {
+      authorization: `Bearer ${token}`,
+      'content-type': 'application/json',
+      accept: 'application/json, text/event-stream',
+      'mcp-protocol-version': '2026-07-28',
+      'mcp-method': method,
+      'mcp-name': params.name ?? params.taskId,
+    };
+    const { body } = await open(`${gateway.url}/mcp`, {
+      method: 'POST',
+      headers,
+      body: JSON.stringify({ jsonrpc: '2.0', id: 1, method, params: { ...params, _meta } }),
+    });
+    return body.result ?? body.error;
+  };
+  const gates = [site.gate('u'), site.gate('u')];
+  const [task, doomed] = await Promise.all(
+    gates.map((gate) => rpc('tools/call', { name: 'u__hold', arguments: argsOf(gate) })),
+  );
+  expect(task).toMatchObject({
+    resultType: 'task',
+    status: 'working',
+    taskId: expect.stringMatching(/^run_/),
+  });
+  expect((await rpc('tasks/get', { taskId: task.taskId }, alice)).message).toMatch(/not found/i);
+
+  gates[0].open();
+  expect(textOf(await until(async () => (await rpc('tasks/get', { taskId: task.taskId })).result))).toBe(
+    'released',
+  );
+  await rpc('tasks/cancel', { taskId: doomed.taskId });
+  expect((await rpc('tasks/get', { taskId: doomed.taskId })).status).toBe('cancelled');
+});
+
+test('compact mode offers search, describe and call', async () => {
+  const client = await connect('2.x', '/-/compact/mcp');
+  expect((await client.listTools()).tools.map(({ name }) => name)).toEqual([
+    'search_tools',
+    'describe_tool',
+    'call_tool',
+  ]);
+  expect(textOf(await client.call('search_tools', { query: 'sum of numbers' }))).toMatch(/^all__get-sum: /);
+  expect(
+    JSON.parse(textOf(await client.call('describe_tool', { name: 'all__get-sum' }))).inputSchema.required,
+  ).toEqual(['a', 'b']);
+  expect(
+    textOf(await client.call('call_tool', { name: 'all__get-sum', arguments: { a: 1, b: 2 } })),
+  ).toContain('is 3');
+});
+
+test("Codex is a backend like any other here, and a run's diff is a resource", async () => {
+  const client = await connect('1.x');
+  model.script(addFile('new.txt', 'a line'), 'Made it.');
+  const result = await finish(
+    client,
+    await client.call('codex__chat', { message: 'Make it.', workspace: 'shop', mode: 'edit' }),
+  );
+  expect(textOf(result)).toMatch(/^Made it\..*session_id: ses_/s);
+  expect(
+    (await client.readResource({ uri: `toolgate://runs/${runOf(result)}/diff` })).contents[0].text,
+  ).toContain('+a line');
+});
+
+test('the real Codex, as an MCP client, calls a tool', async () => {
+  const mcp_servers = {
+    gate: {
+      url: `${gateway.url}/all/mcp`,
+      http_headers: { Authorization: `Bearer ${BOOTSTRAP}` },
+      required: true,
+      startup_timeout_sec: 60,
+    },
+  };
+  model.script({
+    type: 'function_call',
+    call_id: 'mcp-1',
+    namespace: 'mcp__gate',
+    name: 'echo',
+    arguments: '{"message":"from Codex"}',
+  });
+  await runCodex(site.path('client'), { ...model.config, mcp_servers }, [
+    'exec',
+    '--skip-git-repo-check',
+    'Use the tool.',
+  ]);
+  expect(JSON.stringify(model.output())).toContain('Echo: from Codex');
+});
+
+test('toolgate mcp bridges a client that can only start programs, and says so when its token is wrong', async () => {
+  const bridged = async (TOOLGATE_TOKEN) => {
+    const client = SDKS['1.x'].client(() => ({ action: 'cancel' }));
+    clients.push(client);
+    const args = [join(ROOT, PACKAGE.bin.toolgate), 'mcp', '--url', `${gateway.url}/mcp`];
+    await client.connect(
+      new StdioClientTransport({ command: process.execPath, args, env: { TOOLGATE_TOKEN } }),
+    );
+    return client;
+  };
+  const client = await bridged(BOOTSTRAP);
+  expect(textOf(await client.call('all__echo', { message: 'é' }))).toBe('Echo: é');
+  expect(textOf(await client.call('suite__test_elicitation', { message: 'x' }))).toBe('{"action":"cancel"}');
+  await expect(bridged('not-a-token')).rejects.toThrow(/token is not valid/);
+});
+
+test.each([
+  ['a token in the query', `/mcp?token=${BOOTSTRAP}`, { authorization: '' }, 401],
+  ['a foreign Origin', '/mcp', { origin: 'https://evil.example' }, 403],
+  ['a foreign Host', '/mcp', { host: 'evil.example' }, 403],
+  ['an unknown backend', '/nothing/mcp', {}, 404],
+  ['a configured Origin', '/mcp', { origin: 'https://chat.example' }, 200],
+])('a request with %s is answered as it should be', async (_name, path, more, status) => {
+  const headers = {
+    authorization: `Bearer ${BOOTSTRAP}`,
+    'content-type': 'application/json',
+    accept: 'application/json, text/event-stream',
+    ...more,
+  };
+  const answer = await new Promise((resolve) =>
+    request(gateway.url + path, { method: 'POST', headers }, resolve).end(
+      '{"jsonrpc":"2.0","id":1,"method":"ping"}',
+    ),
+  );
+  expect(answer.resume().statusCode).toBe(status);
+});

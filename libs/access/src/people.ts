@@ -1,0 +1,140 @@
+import { printable, randomText, sha256, ToolgateError } from '@toolgate/core';
+import type { Database, Orm } from '@toolgate/store';
+import { type Actor, writeAudit } from './audit.js';
+import { checkPassword, hashPassword } from './passwords.js';
+import { findUser, type User } from './users.js';
+
+const LIFE_S = { invite: 7 * 86_400, browser: 14 * 86_400 };
+type Kind = keyof typeof LIFE_S;
+
+/** A signed-in browser. */
+export interface SignIn {
+  cookie: string;
+  lifeS: number;
+}
+
+/** Who the team's identity provider says has signed in. */
+export interface Identity {
+  subject: string;
+  verifiedEmail?: string;
+}
+
+const spent = () =>
+  new ToolgateError(
+    'not_found',
+    "This invitation has been used or has expired. Ask the gateway's admin for a new one.",
+  );
+
+/** Signs people in. Nothing here takes an API token, so a model that holds one cannot become a person. */
+export class People {
+  constructor(private readonly db: Database) {}
+
+  /** The secret of a one-time link. It replaces the user's earlier ones, and also serves to reset a password. */
+  invite(actor: Actor, userName: string): Promise<{ secret: string; expiresAt: Date }> {
+    return this.db.transaction(async (orm) => {
+      const user = await findUser(orm, userName);
+      await orm.pass.deleteMany({ where: { userId: user.id, kind: 'invite' } });
+      await writeAudit(orm, actor, { action: 'user.invite', outcome: 'done', detail: { user: userName } });
+      return issue(orm, 'invite', user);
+    });
+  }
+
+  /** Whether they could sign in, or have an invitation to. */
+  async hasWayIn(userName: string): Promise<boolean> {
+    const ways = [
+      { passwordHash: { not: null } },
+      { subject: { not: null } },
+      { passes: { some: { expiresAt: { gt: new Date() } } } },
+    ];
+    return (await this.db.orm((orm) => orm.user.count({ where: { name: userName, OR: ways } }))) > 0;
+  }
+
+  async invited(secret: string): Promise<User> {
+    const user = await this.holder('invite', secret);
+    if (!user) throw spent();
+    return user;
+  }
+
+  async accept(secret: string, way: { password: string } | Identity, address: string): Promise<SignIn> {
+    const user = await this.invited(secret);
+    const data =
+      'password' in way ? { passwordHash: await hashPassword(way.password) } : { subject: way.subject };
+    return this.db.transaction(async (orm) => {
+      if ((await orm.pass.deleteMany({ where: { hash: sha256(secret) } })).count === 0) throw spent();
+      if (
+        data.subject !== undefined &&
+        (await orm.user.count({ where: { subject: data.subject, id: { not: user.id } } })) > 0
+      ) {
+        throw new ToolgateError(
+          'conflict',
+          'That account already signs in as another user. Use another, or set a password.',
+        );
+      }
+      // Whoever knew the old password is signed out.
+      await orm.pass.deleteMany({ where: { userId: user.id } });
+      await orm.user.update({ where: { id: user.id }, data });
+      return begin(orm, user, address, 'invitation');
+    });
+  }
+
+  async signIn(name: string, password: string, address: string): Promise<SignIn> {
+    const user = await this.db.orm((orm) =>
+      orm.user.findFirst({ where: { name: printable(name), disabledAt: null } }),
+    );
+    if (!(await checkPassword(password, user?.passwordHash)) || !user) {
+      throw new ToolgateError(
+        'unauthorized',
+        "That name or password is wrong. If you have forgotten yours, ask the gateway's admin for a new invitation.",
+      );
+    }
+    return this.db.transaction((orm) => begin(orm, user, address, 'password'));
+  }
+
+  /** Never makes a user: they have linked this identity by an invitation, or are named by its verified address. */
+  signInAs({ subject, verifiedEmail }: Identity, address: string): Promise<SignIn> {
+    return this.db.transaction(async (orm) => {
+      const user =
+        (await orm.user.findUnique({ where: { subject } })) ??
+        (verifiedEmail?.includes('@')
+          ? await orm.user.findFirst({
+              where: { name: printable(verifiedEmail.toLowerCase()), subject: null },
+            })
+          : null);
+      if (user?.disabledAt !== null)
+        throw new ToolgateError(
+          'forbidden',
+          "That account has no user here. Ask the gateway's admin for an invitation.",
+        );
+      await orm.user.update({ where: { id: user.id }, data: { subject } });
+      return begin(orm, user, address, 'single sign-on');
+    });
+  }
+
+  signedIn(cookie: string): Promise<User | undefined> {
+    return this.holder('browser', cookie);
+  }
+
+  async signOut(cookie: string): Promise<void> {
+    await this.db.orm((orm) => orm.pass.deleteMany({ where: { hash: sha256(cookie), kind: 'browser' } }));
+  }
+
+  private async holder(kind: Kind, secret: string): Promise<User | undefined> {
+    const where = { hash: sha256(secret), kind, expiresAt: { gt: new Date() }, user: { disabledAt: null } };
+    return (await this.db.orm((orm) => orm.pass.findFirst({ where, select: { user: true } })))?.user;
+  }
+}
+
+async function issue(orm: Orm, kind: Kind, user: User): Promise<{ secret: string; expiresAt: Date }> {
+  const [secret, expiresAt] = [randomText(40), new Date(Date.now() + LIFE_S[kind] * 1000)];
+  await orm.pass.create({ data: { hash: sha256(secret), kind, userId: user.id, expiresAt } });
+  return { secret, expiresAt };
+}
+
+async function begin(orm: Orm, user: User, address: string, by: string): Promise<SignIn> {
+  await writeAudit(
+    orm,
+    { userName: user.name, door: 'browser', address },
+    { action: 'user.sign_in', outcome: 'done', detail: { by } },
+  );
+  return { cookie: (await issue(orm, 'browser', user)).secret, lifeS: LIFE_S.browser };
+}
