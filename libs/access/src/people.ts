@@ -2,7 +2,7 @@ import { printable, randomText, sha256, ToolgateError } from '@toolgate/core';
 import type { Database, Orm } from '@toolgate/store';
 import { type Actor, writeAudit } from './audit.js';
 import { checkPassword, hashPassword } from './passwords.js';
-import { findUser, type User } from './users.js';
+import { endSignIns, findUser, type User } from './users.js';
 
 const LIFE_S = { invite: 7 * 86_400, browser: 14 * 86_400 };
 type Kind = keyof typeof LIFE_S;
@@ -70,9 +70,9 @@ export class People {
           'That account already signs in as another user. Use another, or set a password.',
         );
       }
-      // Whoever knew the old password is signed out.
-      await orm.pass.deleteMany({ where: { userId: user.id } });
-      await orm.user.update({ where: { id: user.id }, data });
+      // Whoever had got in the old way keeps nothing.
+      await endSignIns(orm, user.id);
+      await orm.user.update({ where: { id: user.id }, data: { passwordHash: null, subject: null, ...data } });
       return begin(orm, user, address, 'invitation');
     });
   }

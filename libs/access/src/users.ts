@@ -93,14 +93,8 @@ export class Users {
     return this.db.transaction(async (orm) => {
       await orm.$executeRaw`SELECT FROM users WHERE name = ${name} FOR NO KEY UPDATE`;
       const user = await orm.user.update({ where: { name }, data: edit(await findUser(orm, name)) });
-      if (user.disabledAt) {
-        // Unlike their personal tokens, these do not come back with `enable`.
-        await orm.token.updateMany({
-          where: { userId: user.id, clientId: { not: null }, revokedAt: null },
-          data: { revokedAt: new Date() },
-        });
-        await orm.pass.deleteMany({ where: { userId: user.id } });
-      }
+      // Unlike their personal tokens, these do not come back with `enable`.
+      if (user.disabledAt) await endSignIns(orm, user.id);
       await writeAudit(orm, actor, { action, outcome: 'done', detail: { user: name, ...detail } });
       return user;
     });
@@ -115,4 +109,13 @@ export async function findUser(orm: Orm, name: string): Promise<User> {
     'not_found',
     `There is no user ${quote(name)}. Nearest: ${nearestNames(name, names).join(', ')}. To add one: toolgate user add NAME`,
   );
+}
+
+/** Ends a user's invitations, signed-in browsers and OAuth grants. */
+export async function endSignIns(orm: Orm, userId: string): Promise<void> {
+  await orm.pass.deleteMany({ where: { userId } });
+  await orm.token.updateMany({
+    where: { userId, clientId: { not: null }, revokedAt: null },
+    data: { revokedAt: new Date() },
+  });
 }

@@ -35,6 +35,8 @@ const FIRST_WAIT_S = 35;
 /** In a list of everything, a backend that starts more slowly than this is left out rather than holding up the rest. */
 const OVERVIEW_WAIT_S = 10;
 
+const OFFERS_KEPT_MS = 60_000;
+
 export interface BackendTools {
   name: string;
   tools: Tool[];
@@ -63,7 +65,7 @@ export class Catalog {
   /** Keeps each list's objects for as long as it is unchanged, and with them their compiled schemas. */
   private readonly parsed = new LRUCache<string, { digest: string; tools: Tool[] }>({ max: 1000 });
   private readonly listings = new Map<string, Promise<Run>>();
-  private readonly offered = new LRUCache<string, Promise<JsonObject[]>>({ max: 1000, ttl: 60_000 });
+  private readonly offered = new LRUCache<string, Promise<JsonObject[]>>({ max: 1000, ttl: OFFERS_KEPT_MS });
 
   constructor(
     private readonly context: Context,
@@ -122,12 +124,13 @@ export class Catalog {
     const key = [backend.name, instanceOf(backend, origin.caller.user.id), backend.fingerprint, method].join(
       '/',
     );
-    let list = fresh ? undefined : this.offered.get(key);
+    // However often callers ask, the backend is asked once a second at most.
+    const isStale = fresh && this.offered.getRemainingTTL(key) < OFFERS_KEPT_MS - 1000;
+    let list = isStale ? undefined : this.offered.get(key);
     if (!list) {
       const entries = ({ result }: Run) =>
         Array.isArray(result?.structuredContent) ? result.structuredContent.filter(isRecord) : [];
       this.offered.set(key, (list = this.refresh(origin, backend, method).then(entries)));
-      list.catch(() => this.offered.delete(key));
     }
     return (await endsWithin(OVERVIEW_WAIT_S * 1000, list)) ? list.catch(() => []) : [];
   }

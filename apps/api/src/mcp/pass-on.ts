@@ -1,7 +1,14 @@
-import { ProtocolError, ProtocolErrorCode } from '@modelcontextprotocol/server';
+import { isSpecType, ProtocolError, ProtocolErrorCode } from '@modelcontextprotocol/server';
 import { hasEnded, isRecord, type JsonObject, resultText, ToolgateError } from '@toolgate/core';
 import type { ListMethod, ReadMethod } from '@toolgate/runs';
 import type { Visit } from './visit.js';
+
+/** A client refuses a whole list for one entry that breaks MCP's schema. */
+const IS_SOUND = {
+  'resources/list': isSpecType.Resource,
+  'resources/templates/list': isSpecType.ResourceTemplate,
+  'prompts/list': isSpecType.Prompt,
+};
 
 /** What the backends at this URL offer, each entry with the name of its backend. A broken one offers nothing. */
 export async function listAll(
@@ -19,7 +26,7 @@ export async function listAll(
       ]),
     ),
   );
-  return lists.flat();
+  return lists.flat().filter(([, entry]) => IS_SOUND[method](entry));
 }
 
 /** Reading a resource or a prompt is a run like a tool's call. It has no "still running", so it gets `wait_s` in all. */

@@ -11,6 +11,7 @@ import {
 } from '@toolgate/core';
 import { checkArguments, type Submission } from '@toolgate/runs';
 import { joinName, splitName } from '../tool-names.js';
+import { fitTool } from './fit.js';
 import { canAnswer, type Exchange, follow, isModern, toInputRequests } from './follow.js';
 import { referenceOf } from './legacy.js';
 import { COMPACT_TOOLS, RUN_TOOLS, searchTools } from './own-tools.js';
@@ -54,19 +55,12 @@ async function listTools(visit: Visit): Promise<Tool[]> {
   const own = RUN_TOOLS.map((tool) =>
     tools.some(({ name }) => name === tool.name) ? { ...tool, name: `toolgate_${tool.name}` } : tool,
   );
-  // The worker deals with a backend's own tasks, and a client refuses the whole list for one schema without a type.
-  return [
-    ...tools.map((tool) => ({
-      ...tool,
-      execution: undefined,
-      inputSchema: { ...tool.inputSchema, type: 'object' },
-    })),
-    ...own,
-  ];
+  return [...tools.map(fitTool), ...own];
 }
 
 class ToolCall {
   private readonly visit: Visit;
+  private readonly arrivedAt = performance.now();
 
   constructor(
     private readonly exchange: Exchange,
@@ -173,7 +167,9 @@ class ToolCall {
 
   private async wait(submission: Submission, after = 0, hasOutputSchema = false): Promise<Answer> {
     const { context } = this.exchange;
-    const { waitS } = this.visit.services.options.context.config.current.server;
+    // Waiting for a backend's first start counts too: the client's patience began with its request.
+    const { server } = this.visit.services.options.context.config.current;
+    const waitS = Math.max(0, server.waitS - (performance.now() - this.arrivedAt) / 1000);
     const pollsTasks = declaresTasksExtension(context);
     const { run, asks, since } = await follow(
       this.exchange,

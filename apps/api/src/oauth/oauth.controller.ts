@@ -7,8 +7,8 @@ import { Throttle } from '../throttle.js';
 import { queryOf } from '../url/parameters.js';
 import { AuthorizationServer } from './authorization-server.js';
 
-/** For each address and minute. Both write to the database for a stranger. */
-const LIMITS = { register: 20, authorize: 120 };
+/** For each address and minute. Each can write to the database for a stranger. */
+const LIMITS = { register: 20, authorize: 120, token: 600, revoke: 600 };
 
 @Controller()
 export class OauthController {

@@ -54,6 +54,11 @@ export async function createProvider(
     rotateRefreshToken: true,
     // These endpoints take no cookie, so any page may call them.
     clientBasedCORS: () => true,
+    assertJwtClientAuthClaimsAndHeader(_context, { exp }) {
+      // An assertion is remembered until it expires, so that it cannot be replayed.
+      if (Number(exp) > Date.now() / 1000 + 3600)
+        throw new errors.InvalidClientAuth('the assertion lives too long');
+    },
     fetch: fetchPublic,
     fetchResponseBodyLimits: {
       'client_id metadata document': DOCUMENT_BYTES,

@@ -292,6 +292,19 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
     expect(tab.url()).toBe(`${gateway.url}/-/sign-in`);
   });
 
+  test('a new invitation ends the old password, sign-ins and grants', async () => {
+    const tab = await enrol('fay');
+    const { access_token } = await (await authorize({ tab })).exchange();
+    const other = await newPage();
+    identities.next = { sub: 'fay' };
+    await other.goto((await site.json('user', 'invite', 'fay')).url);
+    await press(other, 'Use single sign-on');
+    await until(async () => (await rpc('/mcp', access_token)).status === 401);
+    await tab.goto(`${gateway.url}/-/account`);
+    await signIn(tab, 'fay', PASSWORD);
+    expect(await tab.getByRole('alert').innerText()).toContain('wrong');
+  });
+
   test('a metadata document at a private address is refused without a connection', async () => {
     const before = connections;
     for (const host of ['127.0.0.1', 'localhost']) {

@@ -33,6 +33,11 @@ export class CallsInFlight {
     return this.calls.get(token);
   }
 
+  /** Unlike a question, a log line may come long after its call, and so from another user's. */
+  ownerOfLog(): CallOptions | undefined {
+    return this.hasOneUser() || this.stream.getStore() !== undefined ? this.owner() : undefined;
+  }
+
   /** Undefined where there is any doubt: one user's question must never reach another. */
   owner(): CallOptions | undefined {
     const token = this.stream.getStore();

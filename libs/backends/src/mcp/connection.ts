@@ -231,7 +231,7 @@ export class Connection {
     if (message.method === 'notifications/message') {
       const { level, data } = message.params ?? {};
       const line = typeof data === 'string' ? data : JSON.stringify(data ?? null);
-      this.inFlight.owner()?.onEvent('log', {
+      this.inFlight.ownerOfLog()?.onEvent('log', {
         level,
         data: line.length > MAX_EVENT_TEXT ? line.slice(0, MAX_EVENT_TEXT) : data,
       });
