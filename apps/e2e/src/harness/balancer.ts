@@ -5,7 +5,8 @@ import { createServer, request } from 'node:http';
 async function startBalancer(headers = {}) {
   const apis = [];
   let turn = 0;
-  const server = createServer((incoming, outgoing) => {
+  // Idle connections stay open: closing one races with the client that is about to reuse it.
+  const server = createServer({ keepAliveTimeout: 0 }, (incoming, outgoing) => {
     const target = apis[turn++ % apis.length].url + incoming.url;
     const onward = request(
       target,
