@@ -33,7 +33,11 @@ beforeAll(async () => {
     'big.txt': 'x'.repeat(300_000),
   });
   site.configure({
-    backends: { codex: model.backend({ workspaces: { docs } }), narrow: model.backend({ concurrency: 1 }) },
+    backends: {
+      codex: model.backend({ workspaces: { docs } }),
+      narrow: model.backend({ concurrency: 1 }),
+      open: model.backend({ sandbox: 'none' }),
+    },
   });
   server = await site.start('serve');
 });
@@ -262,6 +266,22 @@ describe('a running turn', () => {
       'ok',
       expect.stringContaining('heron'),
     ]);
+  });
+
+  test('leaves no command that has slipped out of its process group, if Codex or the worker is killed', async () => {
+    const killers = [
+      () => appServersOf(server).forEach((pid) => process.kill(pid, 'SIGKILL')),
+      () => server.stop('SIGKILL'),
+    ];
+    for (const kill of killers) {
+      model.script(shell('setsid sleep $((7100 + 5)) & sleep 7106'));
+      await chat('Slip away.', {}, { backend: 'open', query: `&_wait=0&_key=${killers.indexOf(kill)}` });
+      await until(() => processesWith('sleep 7105').length > 0);
+      await kill();
+      await until(() => processesWith('sleep 7105').length === 0);
+    }
+    server = await site.start('serve');
+    expect((await chat('Awake?')).text).toBe('ok');
   });
 });
 

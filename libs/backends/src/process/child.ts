@@ -1,11 +1,15 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import fs, { existsSync } from 'node:fs';
 import { stripVTControlCharacters } from 'node:util';
 import { endsWithin, pause, type ProcessLaunch } from '@toolgate/core';
 import { blankOut } from '../failure.js';
 import { withPipes } from './spawn.js';
+import { killStrays } from './strays.js';
 
-export type Program = Omit<ProcessLaunch, 'kind'>;
+export interface Program extends Omit<ProcessLaunch, 'kind'> {
+  /** For a program whose children leave its group: an entry `NAME=value` of `env` that only its descendants have. */
+  mark?: string;
+}
 
 export interface Exit {
   /** Null if it was killed, or never started. */
@@ -82,6 +86,7 @@ export class Child {
     this.hasExited = true;
     // Zombies count as members, and a container may have nobody to reap them, so the wait is short.
     for (let tries = 0; tries < 10 && this.signal('SIGKILL'); tries++) await pause(10);
+    if (this.program.mark !== undefined) killStrays(fs, this.program.mark);
     await endsWithin(PIPES_MS, closed);
     this.process.stdout.destroy();
     this.process.stderr.destroy();

@@ -18,7 +18,7 @@ export class Supervisor {
     const { pid } = child;
     if (pid !== undefined) {
       this.children.add(child);
-      this.watchdog.add(pid, leased);
+      this.watchdog.add({ pid, leased, mark: program.mark });
       void child.ended.then(() => {
         this.children.delete(child);
         this.watchdog.remove(pid);

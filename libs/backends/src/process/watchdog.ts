@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import type { Writable } from 'node:stream';
 import type { Logger } from '@toolgate/core';
 import { withPipes } from './spawn.js';
+import { killStrays } from './strays.js';
 
 /**
  * The watchdog's whole program. Each line that it reads replaces what it knows. The deadline is on the
@@ -10,39 +11,48 @@ import { withPipes } from './spawn.js';
  */
 const PROGRAM = `
 process.title = 'toolgate-watchdog';
-let known = { groups: [], leased: [], deadline: null }, timer;
-const kill = (groups) => groups.forEach((group) => { try { process.kill(-group, 'SIGKILL'); } catch {} });
+let known = { groups: [], deadline: null }, timer;
+const kill = (groups) => {
+  for (const { pid } of groups) try { process.kill(-pid, 'SIGKILL'); } catch {}
+  for (const { mark } of groups) if (mark) (${killStrays.toString()})(require('node:fs'), mark);
+};
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
 require('node:readline').createInterface({ input: process.stdin })
   .on('line', (line) => {
     try { known = JSON.parse(line); } catch {}
     clearTimeout(timer);
     if (known.deadline === null) return;
-    timer = setTimeout(() => kill(known.leased), Math.max(0, known.deadline - Number(process.hrtime.bigint() / 1000000n)));
+    timer = setTimeout(() => kill(known.groups.filter(({ leased }) => leased)), Math.max(0, known.deadline - Number(process.hrtime.bigint() / 1000000n)));
   })
   .on('close', () => { kill(known.groups); process.exit(); });
 `;
 
 const RESTART_MS = 200;
 
+interface Group {
+  pid: number;
+  leased: boolean;
+  mark: string | undefined;
+}
+
 /**
  * A second process that kills the worker's process groups when the worker cannot: all of them if it is
  * killed outright, which closes the pipe, and the leased ones if it freezes past its lease.
  */
 export class Watchdog {
-  private readonly groups = new Map<number, { leased: boolean }>();
+  private readonly groups = new Map<number, Group>();
   private deadline: number | null = null;
   private child?: ChildProcessByStdio<Writable, null, null>;
 
   constructor(private readonly log: Logger) {}
 
-  add(group: number, leased: boolean): void {
-    this.groups.set(group, { leased });
+  add(group: Group): void {
+    this.groups.set(group.pid, group);
     this.report();
   }
 
-  remove(group: number): void {
-    this.groups.delete(group);
+  remove(pid: number): void {
+    this.groups.delete(pid);
     this.report();
   }
 
@@ -60,12 +70,9 @@ export class Watchdog {
 
   private report(): void {
     if (!this.child && this.groups.size === 0) return;
-    const groups = [...this.groups.keys()];
-    const leased = groups.filter((group) => this.groups.get(group)?.leased);
+    const groups = [...this.groups.values()];
     try {
-      (this.child ??= this.start()).stdin.write(
-        `${JSON.stringify({ groups, leased, deadline: this.deadline })}\n`,
-      );
+      (this.child ??= this.start()).stdin.write(`${JSON.stringify({ groups, deadline: this.deadline })}\n`);
     } catch (error) {
       // The next renewal of the lease tries again.
       this.log.error({ err: error }, 'the watchdog did not start');

@@ -28,13 +28,15 @@ export function spawnCodex(
   const { launch, supervisor, leased, startupTimeoutS } = options;
   const home = join(scratchDir, `home-${randomText(6)}`);
   // Codex sources the shell profile under HOME for its commands, and the operator's may export secrets.
-  const emptyHome = join(scratchDir, 'empty');
+  const emptyHome = `${home}-empty`;
   makeHome(home, launch);
   mkdirSync(emptyHome, { recursive: true });
   const PATH = [launch.env.PATH, dirname(process.execPath)].filter(Boolean).join(delimiter);
   const env = { ...launch.env, PATH, HOME: emptyHome, CODEX_HOME: home };
+  // Each command is a session of its own, and outlives a Codex that dies while its sandbox is being set up.
+  const mark = `HOME=${emptyHome}`;
   const server = new AppServer(
-    supervisor.spawn({ ...launch, args: [...launch.args, 'app-server'], env, cwd: emptyHome }, leased),
+    supervisor.spawn({ ...launch, args: [...launch.args, 'app-server'], env, cwd: emptyHome, mark }, leased),
   );
 
   const ready = examine(server, launch, home, emptyHome);
