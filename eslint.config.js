@@ -1,6 +1,7 @@
 import js from '@eslint/js';
 import nx from '@nx/eslint-plugin';
 import { defineConfig, globalIgnores } from 'eslint/config';
+import hooks from 'eslint-plugin-react-hooks';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
@@ -17,6 +18,8 @@ const mayImport = {
   api: ['core', 'config', 'store', 'queue', 'access', 'runs'],
   worker: ['core', 'config', 'store', 'queue', 'access', 'runs', 'backends', 'codex'],
   cli: ['core', 'config', 'store', 'queue', 'access', 'runs', 'codex', 'api', 'worker'],
+  // It knows the api only by its generated client.
+  console: [],
   // Black-box tests drive the built command; they borrow only the embedded Postgres.
   e2e: ['store'],
   tooling: ['store'],
@@ -28,7 +31,7 @@ const forbid = (pattern, message) => ({
 });
 
 export default defineConfig(
-  globalIgnores(['dist', '.nx', 'libs/*/src/generated']),
+  globalIgnores(['dist', '.nx', '*/*/src/generated']),
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },
@@ -49,10 +52,15 @@ export default defineConfig(
     },
   },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.{ts,tsx}'],
     ignores: tests,
     extends: [ts.configs.strictTypeChecked],
-    languageOptions: { parserOptions: { project: './tsconfig.json', tsconfigRootDir: import.meta.dirname } },
+    languageOptions: {
+      parserOptions: {
+        project: ['./tsconfig.json', './apps/console/tsconfig.json'],
+        tsconfigRootDir: import.meta.dirname,
+      },
+    },
     rules: {
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
@@ -66,6 +74,7 @@ export default defineConfig(
     extends: [ts.configs.recommended],
     languageOptions: { globals: globals.jest },
   },
+  { files: ['apps/console/src/**'], extends: [hooks.configs.flat.recommended] },
   {
     files: ['libs/core/**'],
     ignores: tests,

@@ -1,25 +1,15 @@
-// Code that is generated from pinned packages. It is not committed, and is made again only when its inputs change.
+// Code that is generated from pinned packages and from the API's description. It is not committed, and is made again only when its inputs change.
 import { execFileSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-
-function generate(folder, inputs, make) {
-  const stamp = join(folder, 'inputs.sha256');
-  const digest = inputs
-    .reduce((hash, path) => hash.update(readFileSync(path)), createHash('sha256'))
-    .digest('hex');
-  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
-  rmSync(folder, { recursive: true, force: true });
-  make(folder);
-  writeFileSync(stamp, digest);
-}
+import { join, resolve } from 'node:path';
+import { bundle } from './bundle.js';
+import { cached } from './cached.js';
 
 const run = (args, env) =>
   execFileSync(process.execPath, args, { env: { ...process.env, ...env }, stdio: 'pipe', encoding: 'utf8' });
 
-generate('libs/store/src/generated', ['prisma/schema.prisma', 'node_modules/prisma/package.json'], () => {
+await cached('libs/store/src/generated', ['prisma/schema.prisma', 'node_modules/prisma/package.json'], () => {
   // Generating uses no schema engine, but Prisma downloads one unless this names some program.
   run(['node_modules/prisma/build/index.js', 'generate'], {
     CHECKPOINT_DISABLE: '1',
@@ -27,7 +17,7 @@ generate('libs/store/src/generated', ['prisma/schema.prisma', 'node_modules/pris
   });
 });
 
-generate('libs/codex/src/generated', ['node_modules/@openai/codex/package.json'], (folder) => {
+await cached('libs/codex/src/generated', ['node_modules/@openai/codex/package.json'], (folder) => {
   const CODEX_HOME = mkdtempSync(join(tmpdir(), 'toolgate-codex-'));
   run(
     [
@@ -49,4 +39,20 @@ generate('libs/codex/src/generated', ['node_modules/@openai/codex/package.json']
       source.replace('from "./v2"', 'from "./v2/index"').replace(/(from "\.[^"]+)"/g, '$1.js"'),
     );
   }
+});
+
+await cached('apps/console/src/generated', ['apps/api/src/manage', 'libs/core/src'], async (folder) => {
+  const outfile = resolve('.nx/operations.js');
+  const contents = `
+    import { describeOperations } from './document.js';
+    import { OPERATIONS } from './operations/index.js';
+    export default describeOperations(OPERATIONS, { publicUrl: '', version: '' });`;
+  await bundle({ stdin: { contents, resolveDir: 'apps/api/src/manage' }, outfile });
+  const [{ default: document }, { default: toTypes, astToString }] = await Promise.all([
+    import(outfile),
+    import('openapi-typescript'),
+  ]);
+  mkdirSync(folder, { recursive: true });
+  const options = { rootTypes: true, rootTypesNoSchemaPrefix: true };
+  writeFileSync(join(folder, 'api.ts'), astToString(await toTypes(JSON.stringify(document), options)));
 });

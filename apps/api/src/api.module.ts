@@ -6,6 +6,7 @@ import { Waiters } from '@toolgate/runs';
 import cors from 'cors';
 import express from 'express';
 import { HealthController } from './health/health.controller.js';
+import { ManageModule } from './manage/manage.module.js';
 import { McpModule } from './mcp/mcp.module.js';
 import { OpenApiModule } from './openapi/openapi.module.js';
 import type { ApiOptions } from './options.js';
@@ -21,7 +22,7 @@ const HEADERS = {
   'Content-Security-Policy': "default-src 'none'; frame-ancestors 'none'; sandbox",
 };
 
-@Module({ imports: [McpModule, OpenApiModule, UrlModule], controllers: [HealthController] })
+@Module({ imports: [ManageModule, McpModule, OpenApiModule, UrlModule], controllers: [HealthController] })
 class ApiModule {}
 
 export interface Api {
@@ -55,5 +56,14 @@ export async function createApi(options: ApiOptions): Promise<Api> {
     { logger: false, abortOnError: false, bodyParser: false },
   );
   await app.init();
+  options.context.log.debug({ routes: routesOf(server) }, 'routes');
   return { handle: server, endWaits: () => app.get(Waiters).close() };
+}
+
+/** As `GET /path`. A test holds this list against its table of who may open what. */
+function routesOf(server: express.Express): string[] {
+  return server.router.stack.flatMap(({ route }) => {
+    const methods = (route?.stack ?? []).map(({ method }) => method.toUpperCase());
+    return route ? [`${methods.length > 1 ? 'ALL' : methods.join()} ${route.path}`] : [];
+  });
 }

@@ -1,5 +1,14 @@
 import { Injectable } from '@nestjs/common';
-import { Authenticator, MinuteCounter, type Tally, type Ticket, Tickets } from '@toolgate/access';
+import {
+  Authenticator,
+  type Link,
+  linkEnded,
+  Links,
+  MinuteCounter,
+  type Tally,
+  type Ticket,
+  Tickets,
+} from '@toolgate/access';
 import { type Caller, hasCode, ToolgateError } from '@toolgate/core';
 import type { Request } from 'express';
 import { networkOf } from './address.js';
@@ -20,6 +29,7 @@ export class Gatekeeper {
     private readonly options: ApiOptions,
     private readonly authenticator: Authenticator,
     private readonly tickets: Tickets,
+    private readonly links: Links,
   ) {
     this.failures = new MinuteCounter(options.context.db, 'failed-auth');
   }
@@ -39,6 +49,15 @@ export class Gatekeeper {
       const ticket = this.tickets.read(text);
       return { ticket, caller: await this.authenticator.byId(ticket.tokenId) };
     });
+  }
+
+  /** Whoever opens a link has no token to mend, so its failures are not a 401. */
+  async byLink(id: string): Promise<{ caller: Caller; link: Link }> {
+    const link = await this.links.open(id);
+    const caller = await this.authenticator.byId(link.tokenId).catch((error: unknown) => {
+      throw hasCode(error, 'unauthorized') ? linkEnded('no longer works') : error;
+    });
+    return { caller, link };
   }
 
   /** For a request that has waited: its token may have been revoked meanwhile. */

@@ -6,6 +6,8 @@ export const HTTP_STATUS: Record<ErrorCode, number> = {
   unauthorized: 401,
   forbidden: 403,
   not_run: 403,
+  denied: 403,
+  approval_expired: 403,
   not_found: 404,
   unknown_backend: 404,
   unknown_tool: 404,

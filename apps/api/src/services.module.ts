@@ -1,6 +1,17 @@
 import { type DynamicModule, Module } from '@nestjs/common';
-import { Authenticator, Cipher, People, Tickets } from '@toolgate/access';
-import { Asks, Calls, Catalog, Deliveries, Refusals, Runs, Sessions, Waiters } from '@toolgate/runs';
+import { Authenticator, Links, People, Secrets, Tickets, Tokens, Users } from '@toolgate/access';
+import {
+  Approvals,
+  Asks,
+  Calls,
+  Catalog,
+  Deliveries,
+  Refusals,
+  Reports,
+  Runs,
+  Sessions,
+  Waiters,
+} from '@toolgate/runs';
 import { Gatekeeper } from './gatekeeper.js';
 import { ApiOptions } from './options.js';
 import { Throttle } from './throttle.js';
@@ -9,7 +20,8 @@ import { Throttle } from './throttle.js';
 @Module({})
 export class ServicesModule {
   static with(options: ApiOptions): DynamicModule {
-    const { context, secretKey, bootstrapToken } = options;
+    const { context, cipher, secretKey, bootstrapToken } = options;
+    const authenticator = new Authenticator(context.db, { secretKey, token: bootstrapToken });
     const waiters = new Waiters(context);
     const catalog = new Catalog(context, waiters);
     const sessions = new Sessions(context);
@@ -23,9 +35,15 @@ export class ServicesModule {
       deliveries,
       new Calls(context, catalog, sessions, deliveries, refusals),
       new Runs(context),
-      new Authenticator(context.db, secretKey, bootstrapToken),
+      authenticator,
+      new Approvals(context, authenticator),
+      new Reports(context.db),
       new Tickets(secretKey),
-      new Cipher(secretKey),
+      cipher,
+      new Links(context.db, cipher),
+      new Users(context.db),
+      new Tokens(context.db),
+      new Secrets(context.db),
       new People(context.db),
       new Asks(context.db),
     ];

@@ -31,6 +31,19 @@ export function terminalSafe(text: string): string {
   return text.replace(/\r\n/g, '\n').replace(/[^\P{Cc}\n\t]/gu, '\uFFFD');
 }
 
+/** JSON in which no character can hide, or turn the text around, for whoever must approve it. */
+export function revealed(value: unknown): string {
+  const escaped = (character: string) =>
+    character
+      .split('')
+      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
+      .join('');
+  return JSON.stringify(value, null, 2).replace(
+    /[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Zl}\p{Zp}]/gu,
+    escaped,
+  );
+}
+
 function align(lines: string[][]): string {
   const widths: number[] = [];
   for (const line of lines)

@@ -2,9 +2,9 @@ import type { Cipher, SecretSet } from '@toolgate/access';
 import { CodexBackend } from '@toolgate/codex';
 import { type Backend, createBackend, type Supervisor } from '@toolgate/backends';
 import type { BackendConfig } from '@toolgate/config';
-import { type Tool, unlessAborted } from '@toolgate/core';
+import { messageOf, type Tool, unlessAborted } from '@toolgate/core';
 import { holdsLease, type InstanceKey, type Placement, STATELESS } from '@toolgate/queue';
-import { type Context, publishTools } from '@toolgate/runs';
+import { type Context, publishTools, type Report } from '@toolgate/runs';
 import type { HeldRun } from './held-run.js';
 import { codexScratchDir, launchFor } from './launch.js';
 import type { Occupant, ProcessCap } from './process-cap.js';
@@ -45,6 +45,7 @@ export class Instance implements Occupant {
   private idleTimer?: NodeJS.Timeout;
   private stopped?: Promise<void>;
   private onDrained?: () => void;
+  private fault?: { message: string; at: string; isCurrent: boolean };
 
   constructor(
     readonly key: InstanceKey,
@@ -63,6 +64,23 @@ export class Instance implements Occupant {
 
   get workerId(): string {
     return this.parts.workerId;
+  }
+
+  /** The user whose call made it. */
+  get user(): { id: string; name: string } {
+    return this.parts.user;
+  }
+
+  report(): Report {
+    const { up = false, stderr = '' } = this.backend?.status() ?? {};
+    const { fault } = this;
+    const down = this.waiting.size > 0 ? 'starting' : fault?.isCurrent ? 'failed' : 'stopped';
+    return {
+      state: this.isClosing ? 'stopped' : up && !fault?.isCurrent ? 'running' : down,
+      calls: this.active.size,
+      lastError: fault ? { message: fault.message, at: fault.at } : null,
+      stderr,
+    };
   }
 
   /** Waits for the run's turn and for the process, then does `work`. Rejects if the run is stopped before that. */
@@ -133,8 +151,10 @@ export class Instance implements Occupant {
       this.parts.cap.rebalance();
       await this.admitted;
       if (!this.isClosing) await backend.start();
+      if (this.fault) this.fault.isCurrent = false;
       return { backend };
     } catch (failure) {
+      this.noteFault(messageOf(failure));
       return { failure };
     }
   }
@@ -151,6 +171,7 @@ export class Instance implements Occupant {
       leased: scope !== 'stateless',
       hasOneUser: () => this.users.size === 1,
       log: context.log.child(scope === 'user' ? { backend: name, user: user.name } : { backend: name }),
+      onFault: (message: string) => this.noteFault(message),
       onTools: (tools: Tool[]) => void this.publish(tools).catch(() => undefined),
     };
     if (launch.kind !== 'codex') return createBackend({ ...options, launch });
@@ -164,6 +185,10 @@ export class Instance implements Occupant {
       db: context.db,
       fence: holdsLease(workerId, this.key),
     });
+  }
+
+  private noteFault(message: string): void {
+    this.fault = { message, at: new Date().toISOString(), isCurrent: true };
   }
 
   private fallIdle(): void {

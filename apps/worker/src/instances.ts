@@ -13,6 +13,8 @@ import { ProcessCap } from './process-cap.js';
 /** The instances that this worker holds, and the handing over of each when it closes. */
 @Injectable()
 export class Instances {
+  /** The newest instance of each name, open or not, until its last report has been written. */
+  readonly latest = new Map<string, Instance>();
   private readonly open = new Map<string, Instance>();
   private readonly closing = new Set<Instance>();
   private readonly handovers = new Map<string, Promise<void>>();
@@ -60,6 +62,7 @@ export class Instances {
       },
     });
     this.open.set(instanceName(key), instance);
+    this.latest.set(instanceName(key), instance);
     return instance;
   }
 
@@ -71,6 +74,13 @@ export class Instances {
       else void this.retire(instance, config.server.drainS);
     }
     this.cap.rebalance();
+  }
+
+  /** For an admin, who may be asking because it hangs: its calls get only the drain time. Resolves once it is handed over. */
+  async restart(instance: Instance): Promise<void> {
+    const { drainS } = this.options.context.config.current.server;
+    if (!(await endsWithin(drainS * 1000, instance.close()))) instance.interrupt();
+    await this.handovers.get(instanceName(instance.key));
   }
 
   interrupt(which: 'all' | 'leased'): void {

@@ -6,9 +6,10 @@ import { Inbox } from './inbox.js';
 import { Instances } from './instances.js';
 import { Membership } from './membership.js';
 import { WorkerOptions } from './options.js';
+import { Reporter } from './reporter.js';
 import { Runner } from './runner.js';
 
-/** What a lost cancellation costs. */
+/** What a lost cancellation costs, and how old the admins' view of a backend can be. */
 const CHECK_MS = 1000;
 /** For each step of a shutdown that needs Postgres, which may be away. */
 const STEP_MS = 3000;
@@ -26,6 +27,7 @@ export class Lifecycle {
     private readonly instances: Instances,
     private readonly runner: Runner,
     private readonly inbox: Inbox,
+    private readonly reporter: Reporter,
     private readonly supervisor: Supervisor,
   ) {
     this.dispatcher = new Dispatcher(options.context);
@@ -53,7 +55,7 @@ export class Lifecycle {
     });
     this.stopChecking = repeat(
       () => CHECK_MS,
-      () => this.runner.dropEnded(),
+      () => this.runner.dropEnded().then(() => this.reporter.exchange()),
       note,
     );
     log.info({ worker_id: this.membership.id }, 'worker ready');

@@ -5,6 +5,8 @@ import type { Context } from '@toolgate/runs';
 export abstract class WorkerOptions {
   abstract readonly context: Context;
   abstract readonly dataDir: string;
+  /** For the links in its messages. */
+  abstract readonly publicUrl: string;
   abstract readonly cipher: Cipher;
   /** Where this worker runs, for the roster. */
   abstract readonly place: string;

@@ -34,6 +34,7 @@ export async function probeBackend(
       leased: false,
       hasOneUser: () => true,
       onTools: () => undefined,
+      onFault: () => undefined,
     };
     if (launch.kind === 'codex') {
       const { detail, warning } = await inspectCodex(

@@ -3,16 +3,27 @@ import { Secrets } from '@toolgate/access';
 import type { Backend } from '@toolgate/backends';
 import { type BackendConfig, isToolEnabled } from '@toolgate/config';
 import {
+  type Escalation,
   hasCode,
   messageOf,
   type Outcome,
   randomText,
+  runPageUrl,
   ToolgateError,
   type ToolResult,
   unlessAborted,
 } from '@toolgate/core';
 import { STATELESS } from '@toolgate/queue';
-import { Asks, type Claim, Claims, Dispatcher, instanceOf, type QueuedRun, timedOut } from '@toolgate/runs';
+import {
+  Asks,
+  type Claim,
+  Claims,
+  Dispatcher,
+  escalate,
+  instanceOf,
+  type QueuedRun,
+  timedOut,
+} from '@toolgate/runs';
 import { EventWriter } from './event-writer.js';
 import { HeldRun } from './held-run.js';
 import type { Instance, Started } from './instance.js';
@@ -97,7 +108,12 @@ export class Runner {
       settings = this.settingsFor(run);
     }
     if (settings) {
-      const secrets = await this.secrets.load(this.options.cipher, run.user, settings.secretNames);
+      const secrets = await this.secrets.load(
+        this.options.cipher,
+        run.user,
+        settings.secretNames,
+        this.options.publicUrl,
+      );
       if (!this.taking || !this.mayHold(run)) return;
       const instance = this.instances.for(run, settings, secrets);
       await instance.use(held, (started) => this.execute(held, instance, started));
@@ -150,6 +166,14 @@ export class Runner {
         signal,
         run,
         onEvent: (type: string, data: object) => events.add(type, data),
+        escalate: (escalation: Escalation, withdrawn: AbortSignal) =>
+          escalate(
+            this.options.context,
+            claim,
+            escalation,
+            AbortSignal.any([withdrawn, over.signal]),
+            (state) => events.add('approval', { ...state, url: runPageUrl(this.options.publicUrl, run.id) }),
+          ),
         ask: (method: string, params: object, withdrawn: AbortSignal) => {
           if (!run.canAnswer.includes(method)) return Promise.resolve(undefined);
           const askId = randomText(12);

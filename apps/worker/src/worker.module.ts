@@ -6,9 +6,10 @@ import { Instances } from './instances.js';
 import { Lifecycle } from './lifecycle.js';
 import { Membership } from './membership.js';
 import { WorkerOptions } from './options.js';
+import { Reporter } from './reporter.js';
 import { Runner } from './runner.js';
 
-@Module({ providers: [Lifecycle, Membership, Instances, Runner, Inbox] })
+@Module({ providers: [Lifecycle, Membership, Instances, Runner, Inbox, Reporter] })
 class WorkerModule {}
 
 export async function startWorker(options: WorkerOptions): Promise<{ stop(drainS: number): Promise<void> }> {

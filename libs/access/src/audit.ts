@@ -14,6 +14,7 @@ export interface AuditEntry {
   outcome: string;
   backend?: string;
   tool?: string;
+  runId?: string;
   /** Never arguments, results or secrets. */
   detail?: JsonObject;
 }
@@ -44,24 +45,43 @@ export async function writeAudit(orm: Orm, actor: Actor, entry: AuditEntry): Pro
       outcome: entry.outcome,
       backend: entry.backend && printable(entry.backend),
       tool: entry.tool && printable(entry.tool),
+      runId: entry.runId,
       detail: entry.detail && JSON.stringify(entry.detail),
     },
   });
 }
 
-/** The newest `limit` records that match, oldest first. */
-export async function readAudit(
-  db: Database,
-  filter: { userName?: string; since?: Date; limit: number },
-): Promise<AuditRecord[]> {
+export interface AuditFilter {
+  userName?: string;
+  /** An action, or its beginning such as `token.`. */
+  action?: string;
+  outcome?: string;
+  backend?: string;
+  since?: Date;
+  until?: Date;
+  /** Only records older than the one with this id. */
+  before?: number;
+  limit: number;
+}
+
+/** The newest `limit` records that match, newest first. */
+export async function readAudit(db: Database, filter: AuditFilter): Promise<AuditRecord[]> {
+  const { userName, action, outcome, backend, since, until, before, limit } = filter;
   const rows = await db.orm((orm) =>
     orm.auditRecord.findMany({
-      where: { userName: filter.userName, at: { gte: filter.since } },
+      where: {
+        userName,
+        outcome,
+        backend,
+        action: { startsWith: action },
+        at: { gte: since, lt: until },
+        id: { lt: before },
+      },
       orderBy: { id: 'desc' },
-      take: filter.limit,
+      take: limit,
     }),
   );
-  return rows.reverse().map((row) => ({
+  return rows.map((row) => ({
     ...row,
     id: Number(row.id),
     detail: row.detail === null ? null : (JSON.parse(row.detail) as JsonObject),

@@ -20,10 +20,10 @@ type Verdict = Caller | string;
 export class Authenticator {
   private readonly recent = new LRUCache<string, Promise<Verdict>>({ max: 10_000, ttl: CACHE_MS });
 
+  /** A process that does not know the bootstrap token, such as a command, takes its ids to be still good. */
   constructor(
     private readonly db: Database,
-    private readonly secretKey: string,
-    private readonly bootstrapToken: () => string | undefined,
+    private readonly bootstrap?: { secretKey: string; token: () => string | undefined },
   ) {}
 
   async byToken(token: string): Promise<Caller> {
@@ -41,10 +41,16 @@ export class Authenticator {
     return this.cached(hash, () => this.storedToken(sql`t.hash = ${hash}`));
   }
 
-  byId(tokenId: string): Promise<Caller> {
-    return tokenId === this.bootstrapId()
-      ? this.cached(tokenId, () => this.bootstrapCaller(tokenId))
-      : this.cached(tokenId, () => this.storedToken(sql`t.id = ${tokenId}`));
+  /** `fresh` is for a decision that must see a change made a moment ago. */
+  byId(id: string, { fresh = false } = {}): Promise<Caller> {
+    if (fresh) this.recent.delete(id);
+    return this.cached(id, () => {
+      if (this.bootstrap ? id === this.bootstrapId() : id.startsWith('boot_'))
+        return this.unnarrowed(id, sql`u.name = ${ADMIN}`);
+      return id.startsWith('usr_')
+        ? this.unnarrowed(id, sql`u.id = ${id}`)
+        : this.storedToken(sql`t.id = ${id}`);
+    });
   }
 
   private async cached(key: string, load: () => Promise<Verdict>): Promise<Caller> {
@@ -76,21 +82,25 @@ export class Authenticator {
       : `This token ${row.fault}. ${ASK_ADMIN}`;
   }
 
-  private async bootstrapCaller(id: string): Promise<Verdict> {
+  /** For the bootstrap token and for a person in the console, which have no row among the tokens. */
+  private async unnarrowed(id: string, which: Sql): Promise<Verdict> {
     const [row] = await this.db.query<Pick<Caller, 'user'>>(sql`
-      SELECT ${USER} AS "user" FROM users u WHERE u.name = ${ADMIN} AND u.disabled_at IS NULL`);
+      SELECT ${USER} AS "user" FROM users u WHERE ${which} AND u.disabled_at IS NULL`);
     if (!row) return `This token belongs to a disabled user. ${ASK_ADMIN}`;
     return { user: row.user, token: { id, allow: [], readOnly: false } };
   }
 
   private bootstrapId(): string | undefined {
-    const token = this.bootstrapToken();
+    const token = this.bootstrap?.token();
     return token === undefined ? undefined : this.idOfBootstrap(token);
   }
 
   /** The bootstrap token has no row. Its id follows from its value, so changing it ends all that it was given. */
   private idOfBootstrap(token: string): string {
-    return `boot_${createHmac('sha256', this.secretKey).update(`bootstrap:${token}`).digest('hex').slice(0, 32)}`;
+    return `boot_${createHmac('sha256', this.bootstrap?.secretKey ?? '')
+      .update(`bootstrap:${token}`)
+      .digest('hex')
+      .slice(0, 32)}`;
   }
 }
 

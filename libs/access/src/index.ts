@@ -1,11 +1,14 @@
-export { type Actor, type AuditRecord, readAudit, writeAudit } from './audit.js';
+export { type Actor, type AuditFilter, type AuditRecord, readAudit, writeAudit } from './audit.js';
 export { Authenticator } from './authenticator.js';
 export { MinuteCounter, type Tally } from './minute-counter.js';
 export { type Ticket, Tickets } from './tickets.js';
 export { generateToken } from './token-format.js';
 export { type Token, Tokens } from './tokens.js';
 export { ADMIN, type User, Users } from './users.js';
-export { Cipher } from './cipher.js';
+export { Cipher, type SecretKeys } from './cipher.js';
 export { Secrets, type SecretSet } from './secrets.js';
 export { SHORTEST_PASSWORD } from './passwords.js';
 export { type Identity, People, type SignIn } from './people.js';
+export { auditJson, linkJson, tokenJson, userJson } from './json-forms.js';
+export { type FixedCall, type Link, linkEnded, Links } from './links.js';
+export { reseal } from './rotation.js';

@@ -7,6 +7,8 @@ import { endSignIns, findUser, type User } from './users.js';
 const LIFE_S = { invite: 7 * 86_400, browser: 14 * 86_400 };
 type Kind = keyof typeof LIFE_S;
 
+export type WayIn = 'password' | 'single_sign_on' | 'invited' | 'none';
+
 /** A signed-in browser. */
 export interface SignIn {
   cookie: string;
@@ -37,16 +39,6 @@ export class People {
       await writeAudit(orm, actor, { action: 'user.invite', outcome: 'done', detail: { user: userName } });
       return issue(orm, 'invite', user);
     });
-  }
-
-  /** Whether they could sign in, or have an invitation to. */
-  async hasWayIn(userName: string): Promise<boolean> {
-    const ways = [
-      { passwordHash: { not: null } },
-      { subject: { not: null } },
-      { passes: { some: { expiresAt: { gt: new Date() } } } },
-    ];
-    return (await this.db.orm((orm) => orm.user.count({ where: { name: userName, OR: ways } }))) > 0;
   }
 
   async invited(secret: string): Promise<User> {
@@ -107,6 +99,42 @@ export class People {
         );
       await orm.user.update({ where: { id: user.id }, data: { subject } });
       return begin(orm, user, address, 'single sign-on');
+    });
+  }
+
+  /** How each user can sign in, by name. */
+  async waysIn(userName?: string): Promise<Map<string, WayIn>> {
+    const invitations = { where: { kind: 'invite', expiresAt: { gt: new Date() } } };
+    const users = await this.db.orm((orm) =>
+      orm.user.findMany({ where: { name: userName }, include: { passes: invitations } }),
+    );
+    const wayOf = ({ passwordHash, subject, passes }: (typeof users)[number]): WayIn => {
+      if (passwordHash !== null) return 'password';
+      if (subject !== null) return 'single_sign_on';
+      return passes.length > 0 ? 'invited' : 'none';
+    };
+    return new Map(users.map((user) => [user.name, wayOf(user)]));
+  }
+
+  /** Signs the user out of every browser but the one with this cookie. */
+  async changePassword(
+    actor: Actor,
+    user: User,
+    passwords: { current: string; next: string },
+    cookie: string,
+  ): Promise<void> {
+    const stored = await this.db.orm((orm) => orm.user.findUnique({ where: { id: user.id } }));
+    if (!(await checkPassword(passwords.current, stored?.passwordHash))) {
+      throw new ToolgateError(
+        'bad_request',
+        "The current password is wrong. If you have forgotten it, ask the gateway's admin for a new invitation.",
+      );
+    }
+    const passwordHash = await hashPassword(passwords.next);
+    await this.db.transaction(async (orm) => {
+      await orm.user.update({ where: { id: user.id }, data: { passwordHash } });
+      await orm.pass.deleteMany({ where: { userId: user.id, hash: { not: sha256(cookie) } } });
+      await writeAudit(orm, actor, { action: 'user.password', outcome: 'done', detail: { user: user.name } });
     });
   }
 

@@ -1,4 +1,4 @@
-import { quote, sha256, ToolgateError } from '@toolgate/core';
+import { quote, ToolgateError } from '@toolgate/core';
 import type { Database } from '@toolgate/store';
 import { type Actor, writeAudit } from './audit.js';
 import type { Cipher } from './cipher.js';
@@ -10,7 +10,7 @@ const purpose = (userId: string, name: string) => `secret:${userId}:${name}`;
 
 /** The secrets that one of a user's backends needs. */
 export interface SecretSet {
-  /** Changes when any of them does. */
+  /** Changes when any of them is set or removed, and not when the key is replaced. */
   version: string;
   /** Throws if one is not set. */
   open(): Record<string, string>;
@@ -24,14 +24,11 @@ export class Secrets {
     if (!/^[\w.-]{1,64}$/.test(name)) {
       throw new ToolgateError(
         'bad_request',
-        "A secret's name has up to 64 letters, digits and _ . -, as in the config's ${secret:NAME}. Its value goes to standard input.",
+        "A secret's name has up to 64 letters, digits and _ . -, as in the config's ${secret:NAME}.",
       );
     }
     if (value === '' || value.length > MAX_LENGTH || value.includes('\0')) {
-      throw new ToolgateError(
-        'bad_request',
-        `A secret is text of 1 to ${MAX_LENGTH} characters, given on standard input.`,
-      );
+      throw new ToolgateError('bad_request', `A secret is text of 1 to ${MAX_LENGTH} characters.`);
     }
     await this.db.transaction(async (orm) => {
       const { id: userId } = await findUser(orm, userName);
@@ -67,7 +64,7 @@ export class Secrets {
       if (count === 0)
         throw new ToolgateError(
           'not_found',
-          `${userName} has no secret ${quote(name)}. To see theirs: toolgate secret list ${userName}`,
+          `${userName} has no secret ${quote(name)}. Check the name against the list of secrets.`,
         );
       await writeAudit(orm, actor, {
         action: 'secret.remove',
@@ -77,7 +74,12 @@ export class Secrets {
     });
   }
 
-  async load(cipher: Cipher, user: { id: string; name: string }, names: string[]): Promise<SecretSet> {
+  async load(
+    cipher: Cipher,
+    user: { id: string; name: string },
+    names: string[],
+    publicUrl: string,
+  ): Promise<SecretSet> {
     const rows =
       names.length === 0
         ? []
@@ -92,11 +94,11 @@ export class Secrets {
       if (row) return cipher.open(row.sealed, purpose(user.id, name)).toString();
       throw new ToolgateError(
         'missing_secret',
-        `This backend needs your secret ${name}, which is not set. The gateway's admin sets it with: toolgate secret set ${user.name} ${name}`,
+        `This backend needs your secret ${name}, which is not set. Set it at ${publicUrl}/-/console/mine, or have the gateway's admin run: toolgate secret set ${user.name} ${name}`,
       );
     };
     return {
-      version: sha256(rows.map(({ sealed }) => sealed).join()),
+      version: rows.map(({ name, setAt }) => `${name}@${setAt.getTime()}`).join(),
       open: () => Object.fromEntries(names.map((name) => [name, open(name)])),
     };
   }

@@ -9,6 +9,8 @@ const DEFAULT_LIFE_S = 90 * 86_400;
 export interface Token {
   id: string;
   user: { name: string };
+  /** Set for an OAuth grant. */
+  clientId: string | null;
   label: string;
   allow: string[];
   readOnly: boolean;
@@ -28,6 +30,14 @@ export interface TokenOptions {
   lifeS?: number;
 }
 
+export const expiryAfter = (lifeS: number) =>
+  lifeS === Infinity ? null : new Date(Date.now() + lifeS * 1000);
+
+export function stateOf({ revokedAt, expiresAt }: Pick<Token, 'revokedAt' | 'expiresAt'>) {
+  if (revokedAt) return 'revoked';
+  return expiresAt && expiresAt <= new Date() ? 'expired' : 'active';
+}
+
 const shown = { omit: { hash: true }, include: { user: { select: { name: true } } } } as const;
 
 export class Tokens {
@@ -38,7 +48,7 @@ export class Tokens {
     const { label = '', allow = [], readOnly = false, lifeS = DEFAULT_LIFE_S } = options;
     allow.forEach(checkPattern);
     const value = generateToken();
-    const expiresAt = lifeS === Infinity ? null : new Date(Date.now() + lifeS * 1000);
+    const expiresAt = expiryAfter(lifeS);
     return this.db.transaction(async (orm) => {
       const user = await findUser(orm, userName);
       const id = newId('tok');
@@ -64,21 +74,21 @@ export class Tokens {
   list(userName?: string): Promise<Token[]> {
     return this.db.orm(async (orm) => {
       const userId = userName === undefined ? undefined : (await findUser(orm, userName)).id;
-      return orm.token.findMany({ ...shown, where: { userId }, orderBy: { createdAt: 'asc' } });
+      return orm.token.findMany({ ...shown, where: { userId, link: null }, orderBy: { createdAt: 'asc' } });
     });
   }
 
-  /** Takes the token's id, or its value, which is what one has when a token has leaked. */
-  revoke(actor: Actor, idOrValue: string): Promise<Token> {
+  /** Takes the token's id, or its value, which is what one has when a token has leaked. With `owner`, only theirs. */
+  revoke(actor: Actor, idOrValue: string, owner?: string): Promise<Token> {
     const isValue = tokenShape(idOrValue) !== 'foreign';
     return this.db.transaction(async (orm) => {
       const where = isValue ? { hash: sha256(idOrValue) } : { id: idOrValue };
       const token = await orm.token.findUnique({ ...shown, where });
-      if (!token) {
+      if (!token || token.user.name !== (owner ?? token.user.name)) {
         const which = isValue ? 'with that value' : quote(idOrValue);
         throw new ToolgateError(
           'not_found',
-          `There is no token ${which}. To see the ids: toolgate token list`,
+          `There is no token ${which}. Check it against the list of tokens.`,
         );
       }
       if (token.revokedAt) return token;
@@ -94,6 +104,7 @@ export class Tokens {
         select: { id: true },
         where: {
           clientId: null,
+          link: null,
           revokedAt: null,
           OR: [{ expiresAt: null }, { expiresAt: { gt: new Date() } }],
         },

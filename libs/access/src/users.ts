@@ -83,6 +83,18 @@ export class Users {
     return this.change(actor, name, 'user.enable', {}, () => ({ disabledAt: null }));
   }
 
+  /** Sets what is given, and leaves the rest. */
+  update(actor: Actor, name: string, changes: { admin?: boolean; allow?: string[] }): Promise<User> {
+    changes.allow?.forEach(checkPattern);
+    if (name === ADMIN && changes.admin === false)
+      throw new ToolgateError('bad_request', `The user ${ADMIN} is always an admin. Disable them instead.`);
+    const { admin, allow } = changes;
+    return this.change(actor, name, 'user.update', { admin, allow }, () => ({
+      admin,
+      allow: allow && [...new Set(allow)],
+    }));
+  }
+
   private change(
     actor: Actor,
     name: string,

@@ -1,4 +1,4 @@
-import type { JsonObject, Logger, Tool, ToolResult } from '@toolgate/core';
+import type { Escalation, JsonObject, Logger, Tool, ToolResult } from '@toolgate/core';
 import type { Supervisor } from './process/supervisor.js';
 
 /** The most that one message from a backend, and so one result, may take. */
@@ -11,6 +11,8 @@ export interface CallOptions {
   onEvent: (type: string, data: JsonObject) => void;
   /** Asks the caller, as for an elicitation. Resolves to nothing if they cannot or will not answer. */
   ask: (method: string, params: JsonObject, signal: AbortSignal) => Promise<unknown>;
+  /** Asks the admins. Resolves to whether one approved. */
+  escalate: (escalation: Escalation, signal: AbortSignal) => Promise<boolean>;
   run: { id: string; sessionId: string | null };
 }
 
@@ -25,6 +27,8 @@ export interface Backend {
   call(tool: string, args: JsonObject, options: CallOptions): Promise<ToolResult>;
   /** Another MCP request. Its answer, or for a list all its entries, is the structured result. */
   request?(method: string, params: JsonObject, options: CallOptions): Promise<ToolResult>;
+  /** For the admins: whether a call would find it up, and the end of its stderr. */
+  status(): { up: boolean; stderr: string };
   /** Resolves when none of its processes is left. */
   stop(): Promise<void>;
 }
@@ -41,4 +45,6 @@ export interface BackendOptions<L> {
   log: Logger;
   /** Called when it starts and whenever its tools change. */
   onTools: (tools: Tool[]) => void;
+  /** Called when its process dies or does not start, in words for the admins. */
+  onFault: (message: string) => void;
 }

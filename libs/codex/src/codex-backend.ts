@@ -1,4 +1,5 @@
 import { rm } from 'node:fs/promises';
+import { isDeepStrictEqual } from 'node:util';
 import type { Backend, CallOptions } from '@toolgate/backends';
 import {
   endsWithin,
@@ -49,7 +50,7 @@ export class CodexBackend implements Backend {
       store: new ThreadStore(options),
       sites: new Sites(options, paths),
     };
-    this.runtime = new Runtime(options);
+    this.runtime = new Runtime({ ...options, onFault: (message) => options.onFault(scrubber.text(message)) });
     this.conversations = new Conversations(this.parts);
     this.records = new Records(this.parts);
   }
@@ -75,6 +76,11 @@ export class CodexBackend implements Backend {
     return Promise.resolve(listTools(this.options.launch));
   }
 
+  status() {
+    const { up, stderr } = this.runtime.status();
+    return { up, stderr: this.parts.scrubber.text(stderr) };
+  }
+
   isUrgent(tool: string): boolean {
     return tool === 'steer' || tool === 'interrupt';
   }
@@ -83,9 +89,14 @@ export class CodexBackend implements Backend {
   async call(tool: string, args: JsonObject, call: CallOptions): Promise<ToolResult> {
     const { scrubber } = this.parts;
     const onEvent = (type: string, data: JsonObject) => call.onEvent(type, shorten(scrubber.value(data)));
+    // Scrubbing would hide from the admin part of what they approve, so a request with a secret in it is declined.
+    const escalate: CallOptions['escalate'] = async (escalation, signal) =>
+      this.options.launch.mayEscalate &&
+      isDeepStrictEqual(scrubber.value(escalation), escalation) &&
+      call.escalate(escalation, signal);
     try {
       return scrubber.value(
-        await unlessAborted(this.dispatch(tool, args, { ...call, onEvent }), call.signal),
+        await unlessAborted(this.dispatch(tool, args, { ...call, onEvent, escalate }), call.signal),
       );
     } catch (error) {
       throw new ToolgateError(

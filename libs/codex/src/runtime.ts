@@ -24,6 +24,10 @@ export class Runtime {
     return (this.starting ??= this.start().finally(() => (this.starting = undefined)));
   }
 
+  status() {
+    return { up: this.loader?.process.server.died.aborted === false, stderr: this.server?.stderr ?? '' };
+  }
+
   async stop(): Promise<void> {
     this.stopped = true;
     await this.server?.stop();
@@ -49,11 +53,15 @@ export class Runtime {
       if (process.sandboxFault) throw process.sandboxFault;
       if (process.credentials instanceof ToolgateError) throw process.credentials;
       this.backOff.started();
+      server.died.addEventListener('abort', () => {
+        if (!this.stopped) this.options.onFault(messageOf(server.died.reason));
+      });
       log.info({ version: process.version }, 'backend started');
       return (this.loader = new Loader(process, db));
     } catch (error) {
       await server.stop();
       this.backOff.failedToStart(error);
+      this.options.onFault(messageOf(error));
       log.warn({ reason: messageOf(error) }, 'backend did not start');
       throw error;
     }

@@ -69,6 +69,7 @@ export function toCodexLaunch(
     config,
     secrets: [...program.secrets, ...providerSecrets(config, program.env)],
     sandbox: template.sandbox !== 'none',
+    mayEscalate: template.escalations === 'ask',
     readable: (template.sandbox_read ?? []).map(path),
     workspaces: [
       { name: SCRATCH, path: real(user.dir), inPlace: true, readOnly: false },

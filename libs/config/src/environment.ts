@@ -15,6 +15,8 @@ export interface Environment {
   port: number;
   publicUrl?: string;
   secretKey?: string;
+  /** Opens what it sealed, while the key is being replaced. */
+  oldSecretKey?: string;
   databaseUrl?: string;
   redisUrl?: string;
   logLevel: (typeof LOG_LEVELS)[number];
@@ -49,6 +51,7 @@ export function readEnvironment(flags: Flags, env: Variables = process.env): Env
     port: readPort(flags.port ?? either('PORT') ?? '8933'),
     publicUrl: readPublicUrl(variable(env, 'TOOLGATE_PUBLIC_URL')),
     secretKey,
+    oldSecretKey: secret(env, 'TOOLGATE_OLD_SECRET_KEY'),
     databaseUrl: connectionUrl(
       env,
       'DATABASE_URL',

@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { writeStarterConfig } from './first-files.js';
+import { writeStarterConfig } from './starter.js';
 import { resolveLaunch } from './launch.js';
 import { loadConfig } from './load.js';
 import { ConfigSource } from './source.js';
@@ -90,7 +90,7 @@ test.each([
     /:5: .*also in enabled_tools/,
   ],
   ["inheriting the gateway's token", entry(['inherit_env: [TOOLGATE_TOKEN]']), /:4: .*never passed on/],
-  ['a guard that would not hold', entry(['ask_tools: [write]']), /:4: .*disabled_tools/],
+  ['a guard that would not hold', entry(['ask: always']), /:4: .*never, destructive/],
   ['a blank list of enabled tools', entry(['enabled_tools:']), /:4: .*Must be a list/],
   ['a timeout with a unit', entry(['default_timeout_s: 2m']), /:4: .*number of seconds/],
   ['a bad proxy', `${entry([])}server: { trusted_proxies: [10.0.0.0/40] }`, /:4: .*range such as/],

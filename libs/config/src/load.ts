@@ -9,6 +9,7 @@ import { expand, isGatewaysOwn, resolveLaunch } from './launch.js';
 import { BACKEND_KEYS, type BackendConfig, codexWarning, toBackend } from './schema/backend.js';
 import { configFile } from './schema/file.js';
 import type { Variables } from './variables.js';
+import { resolveWebhook } from './webhook.js';
 
 /** Claude Code keeps its history in the same file as its servers. */
 const MAX_BYTES = 5 * 1024 * 1024;
@@ -24,6 +25,8 @@ export interface LoadOptions {
   env?: Variables;
   /** Which backends this process may start. It needs the variables of those alone. */
   starts?: (backend: string) => boolean;
+  /** Whether this process calls the approvals' webhook. If not, it needs none of its variables, and has none. */
+  announces?: boolean;
 }
 
 interface Problem {
@@ -51,7 +54,7 @@ export function readConfigText(path: string): string {
 export function parseConfig(
   path: string,
   text: string,
-  { env = process.env, starts = () => true }: LoadOptions,
+  { env = process.env, starts = () => true, announces = true }: LoadOptions,
 ): Config {
   const place = (offset: number) => `${path}:${text.slice(0, offset).split('\n').length}`;
   let document: Document;
@@ -81,6 +84,13 @@ export function parseConfig(
   const problems = backends.flatMap((backend) =>
     checkTemplate(backend, starts(backend.name) ? env : undefined),
   );
+  const { approvals } = parsed.data;
+  try {
+    approvals.webhook =
+      approvals.webhook && announces ? resolveWebhook(approvals.webhook, file, env) : undefined;
+  } catch (error) {
+    problems.push({ path: ['approvals', 'webhook'], message: messageOf(error) });
+  }
   if (problems.length > 0) throw refuse(problems);
   for (const [name, entry] of Object.entries(parsed.data.backends)) {
     const message = codexWarning(entry);

@@ -7,6 +7,8 @@ export type ErrorCode =
   | 'unauthorized'
   | 'forbidden'
   | 'not_run'
+  | 'denied'
+  | 'approval_expired'
   | 'not_found'
   | 'unknown_backend'
   | 'unknown_tool'

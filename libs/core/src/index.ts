@@ -1,4 +1,5 @@
 export { type ErrorCode, hasCode, messageOf, ToolgateError } from './errors.js';
+export { type Escalation, runPageUrl } from './approval.js';
 export { canonicalJson, isRecord, type JsonObject } from './json.js';
 export {
   type CodexLaunch,
@@ -10,9 +11,18 @@ export {
 } from './launch.js';
 export type { Logger } from './logger.js';
 export { matchesWildcard, nearestNames, printable, quote } from './names.js';
-export { type Caller, checkPattern, isNarrowed, mayCall, mayName, mayUseBackend } from './permissions.js';
+export {
+  type Caller,
+  checkPattern,
+  inPerson,
+  isNarrowed,
+  mayCall,
+  mayName,
+  mayUseBackend,
+} from './permissions.js';
 export {
   type ContentBlock,
+  DIFF_URI,
   type FileInfo,
   joinFiles,
   resultResources,
@@ -21,7 +31,7 @@ export {
   type StoredResult,
   type ToolResult,
 } from './result.js';
-export { isReadOnly, isRepeatable, SESSION_USE, type Tool } from './tool.js';
+export { isDestructive, isReadOnly, isRepeatable, SESSION_USE, type Tool } from './tool.js';
 export { newId, randomText, sha256 } from './ids.js';
 export {
   hasEnded,

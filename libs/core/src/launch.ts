@@ -39,6 +39,8 @@ export interface CodexLaunch extends Omit<ProcessLaunch, 'kind'> {
   /** Becomes part of its config.toml. */
   config: JsonObject;
   sandbox: boolean;
+  /** Whether its requests to leave the sandbox go to the admins. Otherwise they are declined. */
+  mayEscalate: boolean;
   /** This user's, the scratch workspace first. */
   workspaces: Workspace[];
   /** What commands may read besides the system and their workspace. */

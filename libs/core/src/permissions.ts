@@ -9,6 +9,11 @@ export interface Caller {
   token: { id: string; allow: string[]; readOnly: boolean };
 }
 
+/** A user who acts in person, narrowed by no token. Their own id stands in for a token's. */
+export function inPerson(user: Caller['user']): Caller {
+  return { user, token: { id: user.id, allow: [], readOnly: false } };
+}
+
 function split(pattern: string): [backend: string, tool: string] {
   const colon = pattern.indexOf(':');
   return colon < 0 ? [pattern, '*'] : [pattern.slice(0, colon), pattern.slice(colon + 1)];

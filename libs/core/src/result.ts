@@ -10,6 +10,9 @@ export interface ToolResult {
   isError?: boolean;
 }
 
+/** Names the resource in which a result carries what its run changed. */
+export const DIFF_URI = 'toolgate:changes.diff';
+
 export interface FileInfo {
   /** The position in `content` of the block that the bytes came from. */
   index: number;

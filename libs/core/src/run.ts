@@ -2,6 +2,7 @@ import type { ErrorCode } from './errors.js';
 import type { StoredResult, ToolResult } from './result.js';
 
 export const RUN_STATUSES = [
+  'awaiting_approval',
   'queued',
   'running',
   'succeeded',
@@ -9,6 +10,7 @@ export const RUN_STATUSES = [
   'timed_out',
   'cancelled',
   'lost',
+  'denied',
 ] as const;
 export type RunStatus = (typeof RUN_STATUSES)[number];
 
@@ -38,11 +40,12 @@ export interface Run {
 }
 
 export function hasEnded(run: { status: RunStatus }): boolean {
-  return run.status !== 'queued' && run.status !== 'running';
+  return !['awaiting_approval', 'queued', 'running'].includes(run.status);
 }
 
 export function statusOf(outcome: Outcome): RunStatus {
   if ('result' in outcome) return outcome.result.isError ? 'failed' : 'succeeded';
   const { code } = outcome.error;
+  if (code === 'denied' || code === 'approval_expired') return 'denied';
   return code === 'timed_out' || code === 'cancelled' || code === 'lost' ? code : 'failed';
 }

@@ -11,12 +11,17 @@ export interface Tool {
   name: string;
   description?: string;
   inputSchema: JsonObject;
-  annotations?: { readOnlyHint?: boolean; idempotentHint?: boolean };
+  annotations?: { readOnlyHint?: boolean; idempotentHint?: boolean; destructiveHint?: boolean };
   _meta?: JsonObject;
 }
 
 export function isReadOnly(tool: Tool): boolean {
   return tool.annotations?.readOnlyHint === true;
+}
+
+/** As in MCP, a tool that says nothing of itself is taken to be destructive. */
+export function isDestructive(tool: Tool): boolean {
+  return !isReadOnly(tool) && tool.annotations?.destructiveHint !== false;
 }
 
 /** Whether a call whose worker died may be made again. */

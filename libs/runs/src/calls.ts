@@ -1,5 +1,5 @@
 import { MinuteCounter } from '@toolgate/access';
-import type { BackendConfig } from '@toolgate/config';
+import { type BackendConfig, needsApproval } from '@toolgate/config';
 import {
   canonicalJson,
   hasCode,
@@ -16,7 +16,7 @@ import type { Catalog } from './catalog.js';
 import type { Context } from './context.js';
 import type { Deliveries } from './deliveries.js';
 import { Dispatcher } from './dispatcher.js';
-import { draftRun, insertRun, type Origin } from './intake.js';
+import { draftRun, insertRun, type NewRun, type Origin } from './intake.js';
 import { methodAsTool } from './methods.js';
 import type { Refusals } from './refusals.js';
 import { findRun } from './rows.js';
@@ -48,8 +48,8 @@ export interface CallRequest {
   session?: { id: string; message: string };
   /** Called once the caller is known to be allowed, since reading arguments takes the tool's schema. */
   read(tool: Tool): CallInput;
-  /** Aborts when the caller has gone. That never cancels a run, but none is made for nobody. */
-  hangUp: AbortSignal;
+  /** Takes what a new run costs, such as one of a link's uses, and returns how to give it back. */
+  spend?: () => Promise<() => Promise<unknown>>;
 }
 
 export interface Submission {
@@ -91,7 +91,7 @@ export class Calls {
         throw error;
       });
       // A backend's first start can outlast a fetcher, whose retry is by now waiting beside this request.
-      if (request.hangUp.aborted)
+      if (origin.hangUp?.aborted)
         throw new ToolgateError('not_run', 'The caller left before the call was accepted.');
       return await this.accept(origin, backend, tool, input, request);
     } catch (error) {
@@ -140,9 +140,9 @@ export class Calls {
     backend: BackendConfig,
     tool: Tool,
     input: CallInput,
-    { session: sent, isMethod }: CallRequest,
+    { session: sent, isMethod, spend }: CallRequest,
   ): Promise<Submission> {
-    const { db, config, log } = this.context;
+    const { limits, approvals } = this.context.config.current;
     const call = canonicalJson([backend.name, tool.name, sent?.id, input.arguments]);
     const key = input.key === undefined ? undefined : { hash: sha256(input.key), call: sha256(call) };
     const collect =
@@ -164,8 +164,23 @@ export class Calls {
       session,
       key,
       collect,
-      limits: config.current.limits,
+      limits,
+      approval: needsApproval(backend, tool)
+        ? { adminsOnly: (backend.approver ?? approvals.approver) === 'admin', expiresS: approvals.expiresS }
+        : undefined,
     };
+    const refund = await spend?.();
+    return this.commit(draft).catch(async (error: unknown) => {
+      // After an outage nobody knows whether the run was made.
+      if (!hasCode(error, 'database_away')) await refund?.();
+      throw error;
+    });
+  }
+
+  private async commit(draft: NewRun): Promise<Submission> {
+    const { db, log } = this.context;
+    const { origin } = draft;
+    const { key, session } = draft.call ?? {};
     for (;;) {
       const keyed = key && (await this.findByKey(origin, key));
       if (keyed) return { run: keyed, fresh: false };
@@ -173,7 +188,7 @@ export class Calls {
         // The commit may have gone through. If so, repeating the request must find it.
         if (hasCode(error, 'database_away')) void this.deliveries.left(draft.id);
         throw session && isRecord(error) && error.code === FOREIGN_KEY_VIOLATION
-          ? unknownSession(backend.name, session.id)
+          ? unknownSession(draft.backend, session.id)
           : error;
       });
       if (!run) continue;
@@ -181,7 +196,7 @@ export class Calls {
         { run_id: run.id, user: origin.caller.user.name, backend: run.backend, tool: run.tool },
         'run accepted',
       );
-      void this.dispatcher.dispatch(draft);
+      if (run.status === 'queued') void this.dispatcher.dispatch(draft);
       return { run, fresh: true };
     }
   }

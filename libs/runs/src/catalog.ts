@@ -12,21 +12,18 @@ import {
   mayUseBackend,
   nearestNames,
   quote,
-  sha256,
   type Tool,
   ToolgateError,
 } from '@toolgate/core';
 import { type InstanceKey, instanceName, queueAway } from '@toolgate/queue';
-import { type Database, sql } from '@toolgate/store';
+import { sql } from '@toolgate/store';
 import { LRUCache } from 'lru-cache';
 import type { Context } from './context.js';
-import { Dispatcher } from './dispatcher.js';
-import { draftRun, insertRun, instanceOf, type Origin } from './intake.js';
+import { instanceOf, type Origin } from './intake.js';
+import { requestListing } from './listings.js';
 import { LIST_METHODS, type ListMethod, mayRequest } from './methods.js';
 import type { Waiters } from './waiters.js';
 
-/** Time for a worker to be found and to answer, on top of the backend's own start. */
-const LISTING_MARGIN_S = 10;
 /** How long to wait for a worker to appear, or for a fresher list than the one at hand. */
 const SHORT_WAIT_S = 3;
 /** Without a list there can be no run to poll, so the first request waits at least this long for one. */
@@ -43,25 +40,8 @@ export interface BackendTools {
   problem?: string;
 }
 
-/** The worker's side: the api never starts a process, and learns of tools only from here. */
-export async function publishTools(
-  db: Database,
-  key: InstanceKey,
-  fingerprint: string,
-  tools: Tool[],
-): Promise<void> {
-  const text = JSON.stringify(tools);
-  await db.query(sql`
-    INSERT INTO catalogs (backend, instance, fingerprint, digest, tools)
-    VALUES (${key.backend}, ${key.instance}, ${fingerprint}, ${sha256(text)}, ${text})
-    ON CONFLICT (backend, instance) DO UPDATE
-    SET fingerprint = excluded.fingerprint, digest = excluded.digest, tools = excluded.tools
-    WHERE (catalogs.fingerprint, catalogs.digest) <> (excluded.fingerprint, excluded.digest)`);
-}
-
 /** Which backends and tools a caller has. */
 export class Catalog {
-  private readonly dispatcher: Dispatcher;
   /** Keeps each list's objects for as long as it is unchanged, and with them their compiled schemas. */
   private readonly parsed = new LRUCache<string, { digest: string; tools: Tool[] }>({ max: 1000 });
   private readonly listings = new Map<string, Promise<Run>>();
@@ -70,9 +50,7 @@ export class Catalog {
   constructor(
     private readonly context: Context,
     private readonly waiters: Waiters,
-  ) {
-    this.dispatcher = new Dispatcher(context);
-  }
+  ) {}
 
   backends(caller: Caller): BackendConfig[] {
     return [...this.context.config.current.backends.values()].filter(({ name }) =>
@@ -205,16 +183,13 @@ export class Catalog {
 
   /** Has a worker list the backend's tools, or what `method` names. That is a run without a tool, so it is placed, bounded and recovered like any other. */
   async refresh(origin: Origin, backend: BackendConfig, method?: ListMethod): Promise<Run> {
-    const draft = { ...draftRun(origin, backend, backend.startupTimeoutS + LISTING_MARGIN_S), method };
-    const queued = await insertRun(this.context.db, draft);
-    if (!queued) throw new Error(`The run id ${draft.id} is taken`);
-    const dispatch = this.dispatcher.dispatch(draft);
+    const { queued, timeoutS, dispatch } = await requestListing(this.context, origin, backend, method);
     const impatient = new AbortController();
     void dispatch.then(async (outcome) => {
       if (outcome === 'no_worker') await pause(SHORT_WAIT_S * 1000);
       if (outcome !== 'enqueued') impatient.abort();
     });
-    const run = await this.waiters.wait(queued, draft.timeoutS, { fresh: true, signal: impatient.signal });
+    const run = await this.waiters.wait(queued, timeoutS, { fresh: true, signal: impatient.signal });
 
     if (run.status === 'failed' && run.error) throw new ToolgateError(run.error.code, run.error.message);
     if (hasEnded(run) && run.result) return run;

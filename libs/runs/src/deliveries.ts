@@ -6,6 +6,8 @@ import { findRun } from './rows.js';
 export const COLLECT_WINDOW_S = 600;
 /** A request that should have ended this long ago has ended, even if its api's host vanished without a word. */
 const OVERSTAY_S = 15;
+/** The window for a call that awaits approval opens only with the decision. */
+const COLLECTABLE = sql`(collect_until > now() OR (collect_until IS NOT NULL AND status = 'awaiting_approval'))`;
 /** How long an answer is held back for its note to be stored. */
 const NOTE_MS = 1000;
 
@@ -24,7 +26,7 @@ export class Deliveries {
     const { db } = this.context;
     return findRun(
       db,
-      sql`request_hash = ${requestHash} AND collect_until > now() AND CASE
+      sql`request_hash = ${requestHash} AND ${COLLECTABLE} AND CASE
         WHEN attended_by IS NULL OR id = ANY (${[...this.justLeft]}) THEN true
         WHEN collect_until < now() + make_interval(secs => ${COLLECT_WINDOW_S - OVERSTAY_S}) THEN true
         WHEN attended_by = ${db.processId} THEN false

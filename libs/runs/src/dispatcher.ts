@@ -14,7 +14,7 @@ export type Dispatch = 'enqueued' | 'no_worker' | 'away';
 export class Dispatcher {
   private readonly placement: Placement;
 
-  constructor(private readonly context: Context) {
+  constructor(private readonly context: Pick<Context, 'db' | 'broker' | 'log'>) {
     this.placement = new Placement(context.db);
   }
 

@@ -38,7 +38,7 @@ export async function endRun(
         error_code = ${error?.code ?? null}, error = ${error ? JSON.stringify(error.message) : null}
       WHERE id = ${run.id} AND ${UNFINISHED} AND ${condition}
       RETURNING id, user_id, token_id, door, address, backend, tool, session_id, waiters,
-        least(extract(epoch FROM now() - created_at) * 1000, 2e9)::int AS ms
+        least(extract(epoch FROM now() - coalesce(approved_at, created_at)) * 1000, 2e9)::int AS ms
     ), audited AS (
       INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id, duration_ms, detail)
       SELECT 'call.end', ${status}, users.name, token_id, door, address, backend, tool, ended.id, ms, ${detail}

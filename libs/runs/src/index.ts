@@ -1,6 +1,6 @@
 export { checkArguments } from './arguments/check.js';
 export { type CallInput, type CallRequest, Calls, type Submission } from './calls.js';
-export { type BackendTools, Catalog, publishTools } from './catalog.js';
+export { type BackendTools, Catalog } from './catalog.js';
 export { type Claim, Claims, MAX_EVENTS, type QueuedRun } from './claims.js';
 export type { Context } from './context.js';
 export { Deliveries } from './deliveries.js';
@@ -16,3 +16,9 @@ export { checkReadiness } from './readiness.js';
 export { Refusals } from './refusals.js';
 export { type Ask, Asks } from './asks.js';
 export type { ListMethod, ReadMethod } from './methods.js';
+export { findPublishedTool, publishTools, requestListing } from './listings.js';
+export { startAnnouncer } from './approvals/announcer.js';
+export { type Approval, Approvals, type Decision, mayDecide } from './approvals/approvals.js';
+export { escalate } from './approvals/escalations.js';
+export { type Report, Reports } from './reports.js';
+export { readActivity } from './statistics.js';

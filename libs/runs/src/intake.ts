@@ -19,6 +19,13 @@ export interface Origin {
   caller: Caller;
   door: string;
   address?: string;
+  /** Aborts when the caller has gone. That never cancels a run, but none is made for nobody. */
+  hangUp?: AbortSignal;
+}
+
+interface Limits {
+  runningPerUser: number;
+  queuedPerBackend: number;
 }
 
 export interface NewRun extends InstanceKey {
@@ -39,7 +46,9 @@ export interface NewRun extends InstanceKey {
     key?: { hash: string; call: string };
     /** Lets a repeat of the request collect the result, and says how long the first will wait for it. */
     collect?: { hash: string; waitS: number };
-    limits: { runningPerUser: number; queuedPerBackend: number };
+    limits: Limits;
+    /** Set if it may run only once a person has approved it. */
+    approval?: { adminsOnly: boolean; expiresS: number };
   };
 }
 
@@ -79,6 +88,13 @@ export async function insertRun(db: Database, run: NewRun): Promise<Run | undefi
                  AND instance = ${run.instance}) >= ${call.limits.queuedPerBackend} THEN 'backend' END AS lacking`
     : sql`SELECT NULL::int AS seat, NULL::text AS lacking`;
   const message = call?.session ? sql`, ${openingMessage(call.session, user.id)}` : sql``;
+  const status = call?.approval ? 'awaiting_approval' : 'queued';
+  const approval = call?.approval
+    ? sql`, asked AS (
+        INSERT INTO approvals (id, run_id, kind, timeout_s, admins_only, expires_at)
+        SELECT ${newId('apr')}, id, 'call', ${run.timeoutS}, ${call.approval.adminsOnly}, deadline FROM inserted
+      )`
+    : sql``;
   const collectS = call?.collect ? call.collect.waitS + COLLECT_WINDOW_S : null;
 
   const [row] = await db.query<{ lacking: 'user' | 'backend' | null; created_at: Date | null }>(sql`
@@ -88,43 +104,28 @@ export async function insertRun(db: Database, run: NewRun): Promise<Run | undefi
         method, can_answer)
       SELECT ${run.id}, ${user.id}, ${token.id}, ${origin.door}, ${origin.address ?? null}, ${run.backend},
         ${run.instance}, ${call?.tool.name ?? null}, ${JSON.stringify(call?.arguments ?? {})},
-        ${call?.session?.id ?? null}, ${!call || isRepeatable(call.tool)}, 'queued',
-        now() + make_interval(secs => ${run.timeoutS}), ${ENQUEUE_AGAIN_AT}, seat, ${[db.processId]},
+        ${call?.session?.id ?? null}, ${!call || isRepeatable(call.tool)}, ${status},
+        now() + make_interval(secs => ${call?.approval?.expiresS ?? run.timeoutS}), ${ENQUEUE_AGAIN_AT}, seat, ${[db.processId]},
         ${call?.key?.hash ?? null}, ${call?.key?.call ?? call?.collect?.hash ?? call?.reference ?? null}, ${db.processId}, now() + make_interval(secs => ${collectS}),
         ${run.method ?? null}, ${call?.canAnswer ?? []}
       FROM room WHERE lacking IS NULL
       ON CONFLICT DO NOTHING
-      RETURNING id, token_id, door, address, backend, tool, session_id, created_at
+      RETURNING id, token_id, door, address, backend, tool, session_id, created_at, deadline
     ), audited AS (
       INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id)
-      SELECT 'call.accept', 'queued', ${user.name}, token_id, door, address, backend, tool, id
+      SELECT 'call.accept', ${status}, ${user.name}, token_id, door, address, backend, tool, id
       FROM inserted WHERE tool IS NOT NULL
-    )${message}
+    )${message}${approval}
     SELECT lacking, (SELECT created_at FROM inserted) FROM room`);
 
-  if (row?.lacking === 'user') {
-    throw new ToolgateError(
-      'too_many_runs',
-      `You already have ${call?.limits.runningPerUser ?? 0} unfinished runs, which is the limit. Wait for one to end, or cancel one, then try again.`,
-      { retryAfterS: 1 },
-    );
-  }
-  if (row?.lacking === 'backend') {
-    throw new ToolgateError(
-      'backlog_full',
-      `Too many calls are waiting for ${run.backend}. Try again in a few seconds.`,
-      {
-        retryAfterS: 5,
-      },
-    );
-  }
+  if (call && row?.lacking) throw noRoom(row.lacking, run.backend, call.limits);
   if (!row?.created_at) return undefined;
   return {
     id: run.id,
     tokenId: token.id,
     backend: run.backend,
     tool: call?.tool.name ?? null,
-    status: 'queued',
+    status,
     result: null,
     error: null,
     sessionId: call?.session?.id ?? null,
@@ -133,4 +134,18 @@ export async function insertRun(db: Database, run: NewRun): Promise<Run | undefi
     startedAt: null,
     endedAt: null,
   };
+}
+
+function noRoom(lacking: 'user' | 'backend', backend: string, limits: Limits): ToolgateError {
+  return lacking === 'user'
+    ? new ToolgateError(
+        'too_many_runs',
+        `You already have ${limits.runningPerUser} unfinished runs, which is the limit. Wait for one to end, or cancel one, then try again.`,
+        { retryAfterS: 1 },
+      )
+    : new ToolgateError(
+        'backlog_full',
+        `Too many calls are waiting for ${backend}. Try again in a few seconds.`,
+        { retryAfterS: 5 },
+      );
 }

@@ -1,4 +1,4 @@
-import { type BackendConfig, isToolEnabled } from '@toolgate/config';
+import { type BackendConfig, isToolEnabled, needsApproval } from '@toolgate/config';
 import { type Caller, mayCall, type Tool, ToolgateError } from '@toolgate/core';
 
 export type ReadMethod = 'resources/read' | 'prompts/get' | 'completion/complete';
@@ -15,9 +15,13 @@ export type ListMethod = keyof typeof LIST_METHODS;
 /** MCP's other requests count as read-only tools of these names, so the same patterns and filters govern them. */
 const asTool = (name: string): Tool => ({ name, inputSchema: {}, annotations: { readOnlyHint: true } });
 
+/** These requests cannot wait for a person, so one that `ask_tools` covers is not offered at all. */
 export function mayRequest(caller: Caller, backend: BackendConfig, method: string): boolean {
   return (
-    backend.kind === 'mcp' && isToolEnabled(backend, method) && mayCall(caller, backend.name, asTool(method))
+    backend.kind === 'mcp' &&
+    isToolEnabled(backend, method) &&
+    !needsApproval(backend, asTool(method)) &&
+    mayCall(caller, backend.name, asTool(method))
   );
 }
 

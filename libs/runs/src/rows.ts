@@ -1,7 +1,7 @@
 import type { ErrorCode, Run, StoredResult } from '@toolgate/core';
 import { type Database, type Sql, sql } from '@toolgate/store';
 
-export const UNFINISHED = sql`status IN ('queued', 'running')`;
+export const UNFINISHED = sql`status IN ('awaiting_approval', 'queued', 'running')`;
 
 type Row = Omit<Run, 'result' | 'error'> & {
   result: string | null;

@@ -1,6 +1,8 @@
 import {
   type Caller,
+  DIFF_URI,
   hasEnded,
+  isRecord,
   isNarrowed,
   type JsonObject,
   printable,
@@ -20,6 +22,15 @@ export type Reader = Caller | 'anyone';
 export interface RunSummary extends Pick<Run, 'id' | 'backend' | 'status' | 'createdAt' | 'endedAt'> {
   tool: string;
   user: string;
+}
+
+export interface RunFilter {
+  limit: number;
+  userId?: string;
+  backend?: string;
+  status?: RunStatus;
+  /** Only runs older than the one with this id. */
+  before?: string;
 }
 
 export interface RunEvent {
@@ -64,13 +75,14 @@ export class Runs {
   }
 
   /** Newest first. */
-  list(reader: Reader, filter: { limit: number; userId?: string; status?: RunStatus; before?: string }) {
-    const { limit, userId, status, before } = filter;
+  list(reader: Reader, filter: RunFilter) {
+    const { limit, userId, backend, status, before } = filter;
     return this.context.db.query<RunSummary>(sql`
       SELECT id, backend, tool, status, created_at AS "createdAt", ended_at AS "endedAt",
         (SELECT name FROM users WHERE id = user_id) AS "user"
       FROM runs WHERE ${visibleTo(reader)}
         ${userId === undefined ? sql`` : sql`AND user_id = ${userId}`}
+        ${backend === undefined ? sql`` : sql`AND backend = ${backend}`}
         ${status === undefined ? sql`` : sql`AND status = ${status}`}
         ${before === undefined ? sql`` : sql`AND (created_at, id) < (SELECT created_at, id FROM runs WHERE id = ${printable(before)})`}
       ORDER BY created_at DESC, id DESC LIMIT ${limit}`);
@@ -110,6 +122,18 @@ export class Runs {
     if (!row)
       throw new ToolgateError('not_found', 'This file is no longer kept. Call the tool again for a new one.');
     return { mime: info.mime, bytes: row.bytes };
+  }
+
+  /** The diff that a Codex run has among its files, if it changed anything and the file is still kept. */
+  async diff(run: Run): Promise<string | undefined> {
+    const index = run.result?.content.findIndex(
+      ({ resource }) => isRecord(resource) && resource.uri === DIFF_URI,
+    );
+    if (index === undefined || index < 0) return undefined;
+    const row = await this.context.db.orm((orm) =>
+      orm.runFile.findUnique({ where: { runId_index: { runId: run.id, index } } }),
+    );
+    return row ? Buffer.from(row.bytes).toString() : undefined;
   }
 
   /** Those of its files that are still kept, by their index. */

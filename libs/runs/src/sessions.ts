@@ -111,7 +111,7 @@ export class Sessions {
       : { id: newId('ses'), message, label: printable(message.trim().split('\n')[0] ?? '', 80) };
   }
 
-  async messages(session: Session, since: number): Promise<Message[]> {
+  async messages(session: { id: string }, since: number): Promise<Message[]> {
     const rows = await this.context.db.orm((orm) =>
       orm.message.findMany({ where: { sessionId: session.id, id: { gt: since } }, orderBy: { id: 'asc' } }),
     );

@@ -1,6 +1,7 @@
-import { hasCode, repeat } from '@toolgate/core';
+import { hasCode, repeat, type RunStatus } from '@toolgate/core';
 import { Roster } from '@toolgate/queue';
 import { sql } from '@toolgate/store';
+import { UNANSWERED } from './approvals/approvals.js';
 import { retryOrLose } from './claims.js';
 import type { Context } from './context.js';
 import { Dispatcher } from './dispatcher.js';
@@ -49,20 +50,24 @@ export class Sweeper {
     }
 
     const runningMayExpire = steadyS >= DEADLINE_GRACE_S;
-    const expired = sql`${UNFINISHED} AND CASE status WHEN 'queued' THEN deadline <= now()
+    const expired = sql`${UNFINISHED} AND CASE WHEN status <> 'running' THEN deadline <= now()
       ELSE ${runningMayExpire} AND deadline <= now() - make_interval(secs => ${DEADLINE_GRACE_S}) END`;
     const runs = await db.query<{
       id: string;
       sessionId: string | null;
       backend: string;
+      status: RunStatus;
       started: boolean;
       orphaned: boolean;
     }>(sql`
-      SELECT id, session_id AS "sessionId", backend, attempts > 0 AS started, status = 'running' AND ${ORPHANED} AS orphaned
+      SELECT id, session_id AS "sessionId", backend, status, attempts > 0 AS started, status = 'running' AND ${ORPHANED} AS orphaned
       FROM runs WHERE ${expired} OR (status = 'running' AND ${ORPHANED}) LIMIT ${BATCH}`);
     for (const run of runs) {
       if (run.orphaned) await retryOrLose(this.context, run, ORPHANED);
-      else await endRun(this.context, run, timedOut(run), { condition: expired });
+      else
+        await endRun(this.context, run, run.status === 'awaiting_approval' ? UNANSWERED : timedOut(run), {
+          condition: expired,
+        });
     }
 
     await this.dispatcher.dispatchOverdue();

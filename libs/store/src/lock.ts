@@ -19,12 +19,14 @@ export async function takeLock(
   }
 }
 
-export function lockDataDir(dataDir: string): Promise<Pick<Beacon, 'release'>> {
+export function lockDataDir(
+  dataDir: string,
+  mend = 'Stop it, or choose another folder with --data-dir.',
+): Promise<Pick<Beacon, 'release'>> {
   return takeLock(
     dataDir,
     'serve',
     300,
-    (pid) =>
-      `Toolgate is already running on the data folder ${dataDir} (process ${pid}). Stop it, or choose another folder with --data-dir.`,
+    (pid) => `Toolgate is already running on the data folder ${dataDir} (process ${pid}). ${mend}`,
   );
 }

@@ -43,7 +43,6 @@ export async function passOn(
     backend,
     tool: method,
     isMethod: true,
-    hangUp: visit.hangUp,
     read,
   });
   const run = await waiters.wait(submission.run, timeoutS, { fresh: true, signal: visit.hangUp });

@@ -3,7 +3,7 @@ import {
   type Resource,
   type ResourceTemplateType,
 } from '@modelcontextprotocol/server';
-import { isRecord, quote, ToolgateError } from '@toolgate/core';
+import { quote, ToolgateError } from '@toolgate/core';
 import { listAll, passOn } from './pass-on.js';
 import { guarded, type Server } from './sdk.js';
 import type { Visit } from './visit.js';
@@ -81,16 +81,12 @@ async function readOfRun({ services: { runs }, caller }: Visit, uri: string): Pr
     const events = (await runs.events(run, 0)).map(({ id, type, data }) => ({ id, type, ...data }));
     return { contents: [{ uri, mimeType: 'application/json', text: JSON.stringify(events) }] };
   }
-  const diffAt = run.result?.content.findIndex(
-    ({ resource }) => isRecord(resource) && String(resource.uri).endsWith('.diff'),
-  );
-  const { mime, bytes } = await runs.file(run, Number(place ?? diffAt));
-  const data = Buffer.from(bytes);
-  return {
-    contents: [
-      part === 'diff'
-        ? { uri, mimeType: 'text/x-diff', text: data.toString() }
-        : { uri, mimeType: mime, blob: data.toString('base64') },
-    ],
-  };
+  if (part === 'diff') {
+    const text = await runs.diff(run);
+    if (text === undefined)
+      throw new ToolgateError('not_found', 'This run changed nothing, or its diff is no longer kept.');
+    return { contents: [{ uri, mimeType: 'text/x-diff', text }] };
+  }
+  const { mime, bytes } = await runs.file(run, Number(place));
+  return { contents: [{ uri, mimeType: mime, blob: Buffer.from(bytes).toString('base64') }] };
 }

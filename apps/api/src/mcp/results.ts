@@ -1,5 +1,5 @@
 import type { CallToolResult } from '@modelcontextprotocol/server';
-import { hasEnded, joinFiles, type Run } from '@toolgate/core';
+import { hasEnded, joinFiles, type Run, runPageUrl } from '@toolgate/core';
 import type { Visit } from './visit.js';
 
 export const RUN_ID_META = 'toolgate/run_id';
@@ -22,7 +22,11 @@ export async function toolResult(
   if (!hasEnded(run)) {
     const how = compact ? 'Use call_tool with the name get_run and' : 'Call get_run with';
     const session = run.sessionId === null ? '' : ` Its session_id is ${run.sessionId}.`;
-    const text = `The call is still running; nothing has failed. ${how} run_id ${run.id} to wait for its result, and do not make the call again.${session}`;
+    const state =
+      run.status === 'awaiting_approval'
+        ? `This call has not run yet: a person must approve it first. Tell the user to open ${runPageUrl(services.options.publicUrl, run.id)} for that.`
+        : 'The call is still running; nothing has failed.';
+    const text = `${state} ${how} run_id ${run.id} to wait for its result, and do not make the call again.${session}`;
     return { ...textResult(text, hasOutputSchema), _meta: own };
   }
   if (!run.result) return { ...textResult(run.error?.message ?? run.status, true), _meta: own };

@@ -139,7 +139,6 @@ class ToolCall {
     const submission = await calls.submit(visit, {
       backend,
       tool,
-      hangUp: visit.hangUp,
       read: (found) => {
         hasOutputSchema = 'outputSchema' in found && !visit.compact;
         return {
@@ -171,6 +170,9 @@ class ToolCall {
     const { server } = this.visit.services.options.context.config.current;
     const waitS = Math.max(0, server.waitS - (performance.now() - this.arrivedAt) / 1000);
     const pollsTasks = declaresTasksExtension(context);
+    // The person who can approve it learns of it from this answer.
+    if (submission.fresh && submission.run.status === 'awaiting_approval')
+      return toolResult(this.visit, submission.run, hasOutputSchema);
     const { run, asks, since } = await follow(
       this.exchange,
       submission,
@@ -183,7 +185,7 @@ class ToolCall {
         inputRequests: toInputRequests(asks),
         requestState: [run.id, since, hasOutputSchema].join('.'),
       };
-    return pollsTasks && !hasEnded(run)
+    return pollsTasks && !hasEnded(run) && run.status !== 'awaiting_approval'
       ? this.tasks.create(context, { context: { run } })
       : toolResult(this.visit, run, hasOutputSchema);
   }

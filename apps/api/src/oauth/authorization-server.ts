@@ -20,7 +20,7 @@ export class AuthorizationServer {
     private readonly authenticator: Authenticator,
     cipher: Cipher,
   ) {
-    this.records = new Records(options.context.db, cipher, options.secretKey);
+    this.records = new Records(options.context.db, cipher);
   }
 
   /** Made on first use, which keeps it out of the gateway's start. */

@@ -1,6 +1,6 @@
 import { Controller, Get, Param, Post, Req, Res, UseFilters } from '@nestjs/common';
 import { Tokens, type User } from '@toolgate/access';
-import { printable, ToolgateError } from '@toolgate/core';
+import { inPerson, printable, ToolgateError } from '@toolgate/core';
 import { Catalog } from '@toolgate/runs';
 import type { Request, Response } from 'express';
 import { addressOf } from '../address.js';
@@ -22,13 +22,14 @@ export class ConsentController {
     private readonly oauth: AuthorizationServer,
     private readonly browsers: Browsers,
     private readonly catalog: Catalog,
+    private readonly tokens: Tokens,
   ) {}
 
   @Get()
   async ask(@Req() request: Request, @Res() response: Response, @Param('uid') uid: string): Promise<void> {
     const person = await this.browsers.person(request);
     if (person) await this.sendForm(request, response, person);
-    else this.browsers.redirect(response, `/-/sign-in?next=${encodeURIComponent(`/-/oauth/consent/${uid}`)}`);
+    else this.browsers.askToSignIn(response, `/-/oauth/consent/${uid}`);
   }
 
   @Post()
@@ -45,7 +46,7 @@ export class ConsentController {
     if (chosen.length === 0)
       return this.sendForm(request, response.status(400), person, 'Choose at least one, or deny.');
     const actor = { userName: person.name, door: 'oauth', address: addressOf(request) };
-    const token = await new Tokens(this.options.context.db).create(actor, person.name, {
+    const token = await this.tokens.create(actor, person.name, {
       clientId: app.id,
       label: `${app.name} (${app.returnsTo})`,
       allow:
@@ -124,7 +125,7 @@ export class ConsentController {
       resource,
       backend: /^\/([^/]+)\/mcp\/?$/.exec(resource.slice(this.options.publicUrl.length))?.[1],
     };
-    const own = this.catalog.backends({ user: person, token: { id: '', allow: [], readOnly: false } });
+    const own = this.catalog.backends(inPerson(person));
     return {
       provider,
       app,

@@ -1,5 +1,5 @@
-import { createHmac } from 'node:crypto';
 import type { Cipher } from '@toolgate/access';
+import { sha256 } from '@toolgate/core';
 import { type Database, sql } from '@toolgate/store';
 import type { Adapter, AdapterPayload } from 'oidc-provider';
 
@@ -11,7 +11,6 @@ export class Records {
   constructor(
     private readonly db: Database,
     private readonly cipher: Cipher,
-    private readonly secretKey: string,
   ) {}
 
   /** `onReuse` makes the error for a code or refresh token that another request has just spent. */
@@ -55,7 +54,8 @@ export class Records {
     if (found) return found;
     const id = this.key('Shared', name);
     await this.db.query(
-      sql`INSERT INTO oauth_records (id, model, sealed) VALUES (${id}, 'Shared', ${this.seal(id, await make())}) ON CONFLICT DO NOTHING`,
+      sql`INSERT INTO oauth_records (id, model, sealed) VALUES (${id}, 'Shared', ${this.seal(id, await make())})
+        ON CONFLICT (id) DO UPDATE SET sealed = excluded.sealed WHERE NOT starts_with(oauth_records.sealed, ${this.cipher.prefix})`,
     );
     return this.shared(name, make);
   }
@@ -82,12 +82,12 @@ export class Records {
     const id = this.key(model, plainId);
     const [row] = await this.db.query<{ sealed: string; consumed: boolean }>(sql`
       SELECT sealed, consumed_at IS NOT NULL AS consumed FROM oauth_records WHERE id = ${id} AND (expires_at IS NULL OR expires_at > now())`);
-    return (
-      row && {
-        ...(JSON.parse(this.cipher.open(row.sealed, id).toString()) as AdapterPayload),
-        ...(row.consumed && { consumed: true }),
-      }
-    );
+    // What a lost key sealed is as good as gone, and its app simply signs in again.
+    if (!row || !this.cipher.canOpen(row.sealed)) return undefined;
+    return {
+      ...(JSON.parse(this.cipher.open(row.sealed, id).toString()) as AdapterPayload),
+      ...(row.consumed && { consumed: true }),
+    };
   }
 
   private seal(id: string, payload: AdapterPayload): string {
@@ -95,6 +95,6 @@ export class Records {
   }
 
   private key(model: string, id: string): string {
-    return createHmac('sha256', this.secretKey).update(`oauth:${model}:${id}`).digest('hex');
+    return sha256(`oauth:${model}:${id}`);
   }
 }

@@ -7,7 +7,8 @@ const json = (name: string) => ({ 'application/json': { schema: { $ref: `#/compo
 const RESPONSES = {
   200: { description: "The tool's result, or its own error.", content: json('Run') },
   202: {
-    description: 'Still running. Fetch the result with get_run; do not call again.',
+    description:
+      'Still running, or waiting for a person at approval_url. Fetch the result with get_run; do not call again.',
     content: json('Run'),
   },
   default: { description: 'A failure, with what to do next.', content: json('Error') },
@@ -30,6 +31,7 @@ const SCHEMAS = {
         items: { type: 'object', properties: { url: string, mime: string, size: { type: 'integer' } } },
       },
       poll_url: string,
+      approval_url: string,
     },
   },
   Error: { type: 'object', required: ['detail', 'code'], properties: { detail: string, code: string } },

@@ -50,7 +50,7 @@ export class OpenApiController {
     };
     const submission = await this.calls.submit(
       { ...visit, door: 'openapi' },
-      { backend, tool: path.join('/'), hangUp: visit.hangUp, read },
+      { backend, tool: path.join('/'), read },
     );
     await this.waiter.answer(visit, submission, parameters.waitS, (run) => this.answers.outcome(visit, run));
   }

@@ -33,11 +33,15 @@ export class Browsers {
     this.setCookie(response, 'session', cookie, lifeS);
     this.redirect(
       response,
-      next !== undefined && /^\/-\/oauth\/consent\/[\w-]+$/.test(next) ? next : '/-/account',
+      next !== undefined && /^\/-\/(oauth\/consent|console)(\/[\w-]*)*$/.test(next) ? next : '/-/console/',
     );
   }
 
-  redirect(response: Response, path: string): void {
+  askToSignIn(response: Response, next: string): void {
+    this.redirect(response, `/-/sign-in?next=${encodeURIComponent(next)}`);
+  }
+
+  private redirect(response: Response, path: string): void {
     response.redirect(303, this.options.publicUrl + path);
   }
 

@@ -77,33 +77,6 @@ export class SignInController {
     }
   }
 
-  @Get('account')
-  async account(@Req() request: Request, @Res() response: Response): Promise<void> {
-    const person = await this.browsers.person(request);
-    if (!person) {
-      this.browsers.redirect(response, '/-/sign-in');
-      return;
-    }
-    const { publicUrl } = this.options;
-    sendPage(
-      response,
-      `Signed in as ${person.name}`,
-      html`<p>To use your tools, add this URL to your assistant as an MCP connector:</p>
-        <p><code>${publicUrl}/mcp</code></p>
-        <form method="post" action="${publicUrl}/-/sign-out">
-          ${this.browsers.formGuard(request, response)}<button class="plain">Sign out</button>
-        </form>`,
-    );
-  }
-
-  @Post('sign-out')
-  async signOut(@Req() request: Request, @Res() response: Response): Promise<void> {
-    await this.browsers.readForm(request, response);
-    await this.people.signOut(this.browsers.cookie(request, 'session') ?? '');
-    this.browsers.setCookie(response, 'session', '', 0);
-    this.browsers.redirect(response, '/-/sign-in');
-  }
-
   private sendSignIn(request: Request, response: Response, name = '', problem?: string): void {
     sendPage(
       response,

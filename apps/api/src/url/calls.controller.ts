@@ -3,7 +3,7 @@ import { hasCode, messageOf, type Tool, ToolgateError } from '@toolgate/core';
 import { Calls } from '@toolgate/runs';
 import { ApiOptions } from '../options.js';
 import { readArguments } from './arguments/index.js';
-import { Links } from './links.js';
+import { Urls } from './urls.js';
 import { callParameters } from './parameters.js';
 import { RunAnswers } from './run-answers.js';
 import { RunWaiter } from './run-waiter.js';
@@ -18,7 +18,7 @@ export class CallsController {
     private readonly calls: Calls,
     private readonly waiter: RunWaiter,
     private readonly answers: RunAnswers,
-    private readonly links: Links,
+    private readonly urls: Urls,
   ) {}
 
   /** A tool's name may hold a slash. */
@@ -28,23 +28,25 @@ export class CallsController {
     @Param('backend') backend: string,
     @Param('tool') path: string[],
   ): Promise<void> {
+    const parameters = callParameters(visit, this.options.context.config.current.server.waitS);
     let found: Tool | undefined;
-    let waitS = 0;
     const read = (tool: Tool) => {
       found = tool;
-      const parameters = callParameters(visit, this.options.context.config.current.server.waitS);
-      waitS = parameters.waitS;
-      return { ...parameters, collectAfterS: waitS, arguments: readArguments(visit.query, tool.inputSchema) };
+      return {
+        ...parameters,
+        collectAfterS: parameters.waitS,
+        arguments: readArguments(visit.query, tool.inputSchema),
+      };
     };
     const submission = await this.calls
-      .submit(visit, { backend, tool: path.join('/').replace(/\/$/, ''), read, hangUp: visit.hangUp })
+      .submit(visit, { backend, tool: path.join('/').replace(/\/$/, ''), read })
       .catch((error: unknown) => {
         if (!found || !hasCode(error, 'bad_arguments')) throw error;
         throw new ToolgateError(
           'bad_arguments',
-          `${messageOf(error)} Example: ${this.links.example(backend, found)}`,
+          `${messageOf(error)} Example: ${this.urls.example(backend, found)}`,
         );
       });
-    await this.waiter.answer(visit, submission, waitS, (run) => this.answers.outcome(visit, run));
+    await this.waiter.answer(visit, submission, parameters.waitS, (run) => this.answers.outcome(visit, run));
   }
 }

@@ -1,7 +1,7 @@
 import { Controller, Get, Param, UseGuards } from '@nestjs/common';
 import { Catalog } from '@toolgate/runs';
 import { Guide } from './guide.js';
-import { Links } from './links.js';
+import { Urls } from './urls.js';
 import { send } from './pages/answer.js';
 import { VisitGuard } from './visit.guard.js';
 import { type Visit, Visiting } from './visit.js';
@@ -11,13 +11,13 @@ import { type Visit, Visiting } from './visit.js';
 export class CatalogController {
   constructor(
     private readonly catalog: Catalog,
-    private readonly links: Links,
+    private readonly urls: Urls,
   ) {}
 
   @Get()
   async guide(@Visiting() visit: Visit): Promise<void> {
     const backends = await this.catalog.everything(visit);
-    send(visit, new Guide(this.links, visit).overview(backends));
+    send(visit, new Guide(this.urls, visit).overview(backends));
   }
 
   @Get('backends')
@@ -25,7 +25,7 @@ export class CatalogController {
     const backends = this.catalog
       .backends(visit.caller)
       .map(({ name, type, command }) => ({ name, type, command }));
-    const guide = new Guide(this.links, visit);
+    const guide = new Guide(this.urls, visit);
     send(visit, {
       json: { backends },
       title: 'Backends',
@@ -38,7 +38,7 @@ export class CatalogController {
     const tools = await this.catalog.tools(visit, this.catalog.backend(visit.caller, backend), {
       fresh: true,
     });
-    const guide = new Guide(this.links, visit);
+    const guide = new Guide(this.urls, visit);
     send(visit, {
       json: {
         backend,

@@ -72,6 +72,7 @@ export class ErrorFilter implements ExceptionFilter {
 }
 
 function formatForError(request: Request): Format {
+  if (request.path.startsWith('/-/api/')) return 'json';
   try {
     return formatOf(request, queryOf(request));
   } catch {

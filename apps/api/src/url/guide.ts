@@ -1,7 +1,7 @@
 import { isReadOnly, type Tool } from '@toolgate/core';
 import type { BackendTools } from '@toolgate/runs';
 import { describeArguments } from './arguments/index.js';
-import { keepingFormat, type Links, TOKEN_PLACEHOLDER } from './links.js';
+import { keepingFormat, type Urls, TOKEN_PLACEHOLDER } from './urls.js';
 import type { Answer, Block } from './pages/answer.js';
 import type { Visit } from './visit.js';
 
@@ -21,14 +21,14 @@ export class Guide {
   private readonly token: string;
 
   constructor(
-    private readonly links: Links,
+    private readonly urls: Urls,
     private readonly visit: Visit,
   ) {
     this.token = visit.query.get('token') ?? TOKEN_PLACEHOLDER;
   }
 
   overview(backends: BackendTools[]): Answer {
-    const shape = this.links.route(['BACKEND', 'call', 'TOOL'], this.token, 'ARGUMENT=VALUE');
+    const shape = this.urls.route(['BACKEND', 'call', 'TOOL'], this.token, 'ARGUMENT=VALUE');
     const text = `This gateway runs tools for ${this.visit.caller.user.name}. To call one, open a URL of this shape:\n${shape}\n\n${RULES}`;
     const json = {
       text,
@@ -58,7 +58,7 @@ export class Guide {
   toolsLink(backend: string): { label: string; url: string } {
     return {
       label: `The tools of ${backend} in full`,
-      url: keepingFormat(this.links.route([backend, 'tools'], this.token), this.visit),
+      url: keepingFormat(this.urls.route([backend, 'tools'], this.token), this.visit),
     };
   }
 
@@ -94,7 +94,7 @@ export class Guide {
   }
 
   private exampleUrl(backend: string, tool: Tool): string {
-    return keepingFormat(this.links.example(backend, tool, this.token), this.visit);
+    return keepingFormat(this.urls.example(backend, tool, this.token), this.visit);
   }
 }
 

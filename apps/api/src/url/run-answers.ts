@@ -9,7 +9,7 @@ import {
 } from '@toolgate/core';
 import { HTTP_STATUS } from '../http-status.js';
 import { errorAnswer } from './error.filter.js';
-import { keepingFormat, Links } from './links.js';
+import { keepingFormat, Urls } from './urls.js';
 import type { Answer, Block } from './pages/answer.js';
 import { splitPages } from './pages/split.js';
 import { integerIn } from './parameters.js';
@@ -18,10 +18,13 @@ import type { Visit } from './visit.js';
 const STILL_RUNNING =
   'The call is still running. Open poll_url to wait for its result; do not make the call again.';
 
+const awaiting = (approvalUrl: string) =>
+  `This call has not run yet: a person must approve it first. Tell the user to open ${approvalUrl}. Then open poll_url to wait for its result; do not make the call again.`;
+
 /** Puts a run into the door's words. */
 @Injectable()
 export class RunAnswers {
-  constructor(private readonly links: Links) {}
+  constructor(private readonly urls: Urls) {}
 
   /** For who made the call or polls it: the HTTP status tells how it went. */
   outcome(visit: Visit, run: Run): Answer {
@@ -38,14 +41,17 @@ export class RunAnswers {
   /** For who asks about a run: always 200. */
   state(visit: Visit, run: Run) {
     const { result, error } = run;
-    const url = this.links.run(visit, run);
+    const url = this.urls.run(visit, run);
     const pollUrl = hasEnded(run) ? undefined : keepingFormat(url, visit);
+    const approvalUrl = run.status === 'awaiting_approval' ? this.urls.approval(run) : undefined;
     const resources = result ? resultResources(result) : [];
     const json = {
       backend: run.backend,
       tool: run.tool,
       is_error: error !== null || result?.isError === true,
-      text: result ? resultText(result) : (error?.message ?? STILL_RUNNING),
+      text: result
+        ? resultText(result)
+        : (error?.message ?? (approvalUrl === undefined ? STILL_RUNNING : awaiting(approvalUrl))),
       structured: result?.structuredContent ?? null,
       run_id: run.id,
       status: run.status,
@@ -57,6 +63,7 @@ export class RunAnswers {
       resources: resources.length > 0 ? resources : undefined,
       code: error?.code,
       poll_url: pollUrl,
+      approval_url: approvalUrl,
       ...(run.sessionId !== null && { session_id: run.sessionId, message_id: run.messageId }),
     };
     const blocks = (): Block[] => {
@@ -68,7 +75,12 @@ export class RunAnswers {
       if (result) return [...resultBlocks(visit, url, result, json.files), ...opened];
       return pollUrl === undefined
         ? [json.text]
-        : [`${json.text} (run ${run.id})`, { label: 'poll_url', url: pollUrl }, ...opened];
+        : [
+            `${json.text} (run ${run.id})`,
+            ...(approvalUrl === undefined ? [] : [{ label: 'For a person to approve it', url: approvalUrl }]),
+            { label: 'poll_url', url: pollUrl },
+            ...opened,
+          ];
     };
     return { json, title: `${run.backend}:${run.tool ?? ''} ${run.status}`, blocks };
   }

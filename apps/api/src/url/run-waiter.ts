@@ -25,7 +25,9 @@ export class RunWaiter {
     // Another token's look at a run delivers nothing to the one that made the call.
     const isCallers = run.tokenId === visit.caller.token.id;
 
-    const latest = await this.waiters.wait(run, waitS, { fresh, signal: hangUp });
+    // The person who can approve it learns of it from this answer, so it comes at once unless a wait was named.
+    const tellsNow = fresh && run.status === 'awaiting_approval' && !visit.query.get('_wait');
+    const latest = await this.waiters.wait(run, tellsNow ? 0 : waitS, { fresh, signal: hangUp });
     await this.gatekeeper.confirm(visit.caller);
     const answer = toAnswer(latest);
     if (!isCallers || !hasEnded(latest) || hangUp.aborted) {

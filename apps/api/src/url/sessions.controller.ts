@@ -3,7 +3,7 @@ import { isRecord, type JsonObject, type Run, type Tool, ToolgateError } from '@
 import { Calls, Catalog, CHAT, Deliveries, Sessions } from '@toolgate/runs';
 import { ApiOptions } from '../options.js';
 import { readArguments } from './arguments/index.js';
-import { Links } from './links.js';
+import { Urls } from './urls.js';
 import { type Answer, send } from './pages/answer.js';
 import { callParameters, integerIn } from './parameters.js';
 import { RunAnswers } from './run-answers.js';
@@ -24,7 +24,7 @@ export class SessionsController {
     private readonly deliveries: Deliveries,
     private readonly waiter: RunWaiter,
     private readonly answers: RunAnswers,
-    private readonly links: Links,
+    private readonly urls: Urls,
   ) {}
 
   @Get('new')
@@ -63,7 +63,6 @@ export class SessionsController {
       backend,
       tool: CHAT,
       session: { id, message },
-      hangUp: visit.hangUp,
       read,
     });
     await this.waiter.answer(visit, submission, parameters.waitS, (run) => this.reply(visit, run));
@@ -139,7 +138,7 @@ export class SessionsController {
   }
 
   private sendUrl(backend: string, id: string): string {
-    return this.links.route([backend, 'sessions', id, 'send'], undefined, 'message=Hello');
+    return this.urls.route([backend, 'sessions', id, 'send'], undefined, 'message=Hello');
   }
 }
 

@@ -8,7 +8,7 @@ import { queryOf } from './parameters.js';
 import { refuseUnattended } from './unattended.js';
 import { visits } from './visit.js';
 
-/** Admits a request by the ticket in its path, or else by its token. */
+/** Admits a request by the ticket or the link in its path, or else by its token. */
 @Injectable()
 export class VisitGuard implements CanActivate {
   constructor(private readonly gatekeeper: Gatekeeper) {}
@@ -20,11 +20,7 @@ export class VisitGuard implements CanActivate {
     response.once('close', () => closed.abort());
     const query = queryOf(request);
     const address = addressOf(request);
-    const { ticket } = request.params;
-    const admitted =
-      typeof ticket === 'string'
-        ? await this.gatekeeper.byTicket(ticket, address)
-        : { caller: await this.gatekeeper.byToken(tokenOf(request, query), address) };
+    const admitted = await this.admit(request, query, address);
 
     refuseUnattended(request);
     if (request.method === 'HEAD') {
@@ -33,8 +29,8 @@ export class VisitGuard implements CanActivate {
       return false;
     }
     visits.set(request, {
-      ...admitted,
       door: 'url',
+      ...admitted,
       hangUp: closed.signal,
       address,
       request,
@@ -43,6 +39,13 @@ export class VisitGuard implements CanActivate {
       format: formatOf(request, query),
     });
     return true;
+  }
+
+  private async admit(request: Request, query: URLSearchParams, address: string) {
+    const { ticket, link } = request.params;
+    if (typeof ticket === 'string') return this.gatekeeper.byTicket(ticket, address);
+    if (typeof link === 'string') return { door: 'link', ...(await this.gatekeeper.byLink(link)) };
+    return { caller: await this.gatekeeper.byToken(tokenOf(request, query), address) };
   }
 }
 

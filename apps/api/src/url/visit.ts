@@ -1,5 +1,5 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
-import type { Ticket } from '@toolgate/access';
+import type { Link, Ticket } from '@toolgate/access';
 import type { Origin } from '@toolgate/runs';
 import type { Request, Response } from 'express';
 import type { Format } from './pages/format.js';
@@ -14,6 +14,8 @@ export interface Visit extends Origin {
   hangUp: AbortSignal;
   /** Set when a ticket, not a token, let it in. */
   ticket?: Ticket;
+  /** Set when a link did. */
+  link?: Link;
 }
 
 export const visits = new WeakMap<Request, Visit>();

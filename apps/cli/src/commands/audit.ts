@@ -1,4 +1,4 @@
-import { type AuditRecord, readAudit } from '@toolgate/access';
+import { auditJson, type AuditRecord, readAudit } from '@toolgate/access';
 import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { parseCount, parseSince } from '../option-values.js';
@@ -12,10 +12,10 @@ export function addAuditCommand(program: Command): void {
     .action(({ user, since, limit }: { user?: string; since?: Date; limit: number }, command: Command) =>
       administer(command, async ({ db }) => {
         const found = await readAudit(db, { userName: user, since, limit: limit + 1 });
-        const records = found.slice(-limit);
+        const records = found.slice(0, limit).reverse();
         if (found.length > limit)
           console.error(`These are the newest ${limit} records. For more, raise --limit.`);
-        print(command, records.map(toJson), () => table(records, COLUMNS, 'No records.'));
+        print(command, records.map(auditJson), () => table(records, COLUMNS, 'No records.'));
       }),
     );
 }
@@ -33,7 +33,3 @@ const COLUMNS = {
   WHAT: ({ backend, tool, detail }: AuditRecord) =>
     backend === null ? detail && JSON.stringify(detail) : `${backend}:${tool ?? ''}`,
 };
-
-function toJson({ userName, tokenId, runId, durationMs, ...rest }: AuditRecord) {
-  return { ...rest, user: userName, token_id: tokenId, run_id: runId, duration_ms: durationMs };
-}

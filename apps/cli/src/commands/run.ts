@@ -1,20 +1,20 @@
-import { Users } from '@toolgate/access';
+import { Authenticator, Users } from '@toolgate/access';
 import { resultText, type Run, RUN_STATUSES, type RunStatus } from '@toolgate/core';
-import { Runs, type RunSummary } from '@toolgate/runs';
+import { Approvals, Runs, type RunSummary } from '@toolgate/runs';
 import { type Command, Option } from 'commander';
 import { type AdminSession, administer, openBroker } from '../connect.js';
 import { parseCount } from '../option-values.js';
-import { dataCommand, fields, print, table, terminalSafe } from '../output.js';
+import { dataCommand, fields, print, revealed, table, terminalSafe } from '../output.js';
 
 export function addRunCommands(program: Command): void {
-  const run = program.command('run').description("look at and cancel any user's runs");
+  const run = program.command('run').description("look at, approve and cancel any user's runs");
 
   dataCommand(run, 'list', 'list runs, newest first')
     .option('--user <name>', "only this user's")
     .addOption(new Option('--status <status>', 'only those in this state').choices(RUN_STATUSES))
     .option('--limit <count>', 'at most this many', parseCount, 50)
     .action((options: { user?: string; status?: RunStatus; limit: number }, command: Command) =>
-      withRuns(command, async (runs, { db }) => {
+      withRuns(command, async ({ runs }, { db }) => {
         const userId = options.user === undefined ? undefined : (await new Users(db).get(options.user)).id;
         const list = await runs.list('anyone', { ...options, userId });
         const json = list.map(({ createdAt, endedAt, ...rest }) => ({
@@ -28,14 +28,35 @@ export function addRunCommands(program: Command): void {
 
   dataCommand(run, 'show <id>', 'show a run with its arguments, events and result').action(
     (id: string, _options, command: Command) =>
-      withRuns(command, async (runs) => show(command, runs, await runs.get('anyone', id))),
+      withRuns(command, async (parts) => show(command, parts, await parts.runs.get('anyone', id))),
   );
 
   dataCommand(run, 'cancel <id>', 'stop a run').action((id: string, _options, command: Command) =>
-    withRuns(command, async (runs, { actor }) =>
-      show(command, runs, await runs.cancel(await runs.get('anyone', id), actor.userName)),
+    withRuns(command, async (parts, { actor }) =>
+      show(command, parts, await parts.runs.cancel(await parts.runs.get('anyone', id), actor.userName)),
     ),
   );
+
+  for (const [verb, decision] of [
+    ['approve', 'approved'],
+    ['deny', 'denied'],
+  ] as const) {
+    dataCommand(
+      run,
+      `${verb} <id>`,
+      `${verb} a call by its run's id, or a request of Codex by the id that "run show" gives`,
+    ).action((id: string, _options, command: Command) =>
+      withRuns(command, async (parts, { actor }) => {
+        const runId = await parts.approvals.decide('operator', actor, id, decision);
+        await show(command, parts, await parts.runs.get('anyone', runId));
+      }),
+    );
+  }
+}
+
+interface Parts {
+  runs: Runs;
+  approvals: Approvals;
 }
 
 const COLUMNS = {
@@ -49,17 +70,27 @@ const COLUMNS = {
 
 function withRuns(
   command: Command,
-  work: (runs: Runs, session: AdminSession) => Promise<void>,
+  work: (parts: Parts, session: AdminSession) => Promise<void>,
 ): Promise<void> {
   return administer(command, async (session) => {
     const { environment, db, log, cleanup } = session;
-    await work(new Runs({ db, log, broker: await openBroker(environment, db, log, cleanup) }), session);
+    const context = { db, log, broker: await openBroker(environment, db, log, cleanup) };
+    await work(
+      { runs: new Runs(context), approvals: new Approvals(context, new Authenticator(db)) },
+      session,
+    );
   });
 }
 
-async function show(command: Command, runs: Runs, run: Run): Promise<void> {
+async function show(command: Command, { runs, approvals }: Parts, run: Run): Promise<void> {
   const { arguments: args, ...request } = await runs.request(run);
   const events = await runs.events(run, 0);
+  const waiting = (await approvals.pending('operator', run.id)).map(({ id, kind, request, expiresAt }) => ({
+    id,
+    kind,
+    request,
+    expires_at: expiresAt,
+  }));
   const facts = {
     id: run.id,
     status: run.status,
@@ -77,6 +108,7 @@ async function show(command: Command, runs: Runs, run: Run): Promise<void> {
   const json = {
     ...facts,
     arguments: args,
+    approvals: waiting,
     events: events.map(({ id, type, data, createdAt }) => ({ id, type, ...data, created_at: createdAt })),
     code: run.error?.code ?? null,
     text,
@@ -84,7 +116,12 @@ async function show(command: Command, runs: Runs, run: Run): Promise<void> {
     files,
   };
   const sections = {
-    Arguments: JSON.stringify(args, null, 2),
+    Arguments: revealed(args),
+    'Awaiting approval': waiting
+      .map(({ id, kind, request }) =>
+        kind === 'call' ? `${id}: this call` : `${id}: ${kind} ${revealed(request)}`,
+      )
+      .join('\n'),
     Events: events.map(({ type, data }) => `${type} ${JSON.stringify(data)}`).join('\n'),
     [run.error ? 'Error' : 'Result']: text,
     Files: files.map(({ mime, size }) => `${mime}, ${size} bytes`).join('\n'),

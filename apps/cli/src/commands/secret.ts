@@ -1,10 +1,13 @@
 import { createInterface } from 'node:readline/promises';
 import { text } from 'node:stream/consumers';
-import { Cipher, Secrets } from '@toolgate/access';
+import { Cipher, reseal, Secrets } from '@toolgate/access';
+import { KeyFile } from '@toolgate/config';
+import { ToolgateError } from '@toolgate/core';
+import { lockDataDir } from '@toolgate/store';
 import type { Command } from 'commander';
-import { administer } from '../connect.js';
+import { type AdminSession, administer } from '../connect.js';
 import { dataCommand, print, table } from '../output.js';
-import { secretKeyFor } from '../secret-key.js';
+import { secretKeysFor } from '../secret-key.js';
 
 export function addSecretCommands(program: Command): void {
   const secret = program
@@ -15,7 +18,7 @@ export function addSecretCommands(program: Command): void {
     async (user: string, name: string, _options, command: Command) => {
       const value = await readValue();
       await administer(command, async ({ db, actor, environment }) => {
-        const cipher = new Cipher(secretKeyFor(environment, 'secret'));
+        const cipher = new Cipher(secretKeysFor(environment, 'secret'));
         await new Secrets(db).set(actor, cipher, user, name, value);
         print(command, { user, name }, () => `Set ${name} for ${user}.`);
       });
@@ -47,6 +50,47 @@ export function addSecretCommands(program: Command): void {
         print(command, { user, name }, () => `Removed ${name} from ${user}.`);
       }),
   );
+
+  dataCommand(secret, 'rotate', 'encrypt all that is stored under a new secret key').action(
+    (_options, command: Command) =>
+      administer(command, async (session) => {
+        const counts = await rotate(session);
+        const next =
+          session.environment.secretKey === undefined
+            ? 'The new key is in secret.key in the data folder.'
+            : 'TOOLGATE_OLD_SECRET_KEY is no longer needed.';
+        print(command, counts, () =>
+          counts.unreadable === 0
+            ? `Encrypted ${counts.resealed} values anew. ${next}`
+            : `Encrypted ${counts.resealed} values anew. ${counts.unreadable} open with neither key, and were left as they are. If you have their key, run this again with it as TOOLGATE_OLD_SECRET_KEY.`,
+        );
+        if (counts.unreadable > 0) process.exitCode = 1;
+      }),
+  );
+}
+
+/** A key in the environment is the operator's to replace. The one that `serve` keeps is replaced here. */
+async function rotate({ environment, db, actor, cleanup }: AdminSession) {
+  const file =
+    environment.secretKey === undefined && environment.oldSecretKey === undefined
+      ? new KeyFile(environment.dataDir)
+      : undefined;
+  if (file?.exists) {
+    // A running `serve` would go on sealing under the old key.
+    const lock = await lockDataDir(environment.dataDir, 'Stop it while its key is replaced.');
+    cleanup.add(() => lock.release());
+    file.retire();
+  }
+  const keys = secretKeysFor(environment, 'secret');
+  if (keys.old === undefined) {
+    throw new ToolgateError(
+      'bad_request',
+      'There is no old key. Restart every api and worker with the new key as TOOLGATE_SECRET_KEY and the old one as TOOLGATE_OLD_SECRET_KEY, then run this with the same two.',
+    );
+  }
+  const counts = await reseal(db, new Cipher(keys), actor);
+  file?.forgetOld();
+  return counts;
 }
 
 async function readValue(): Promise<string> {

@@ -1,4 +1,4 @@
-import { generateToken, type Token, Tokens } from '@toolgate/access';
+import { generateToken, type Token, tokenJson, Tokens } from '@toolgate/access';
 import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { collect, parseLife } from '../option-values.js';
@@ -24,7 +24,7 @@ export function addTokenCommands(program: Command): void {
         const created = await new Tokens(db).create(actor, user, { ...options, lifeS: expires });
         print(
           command,
-          { ...toJson(created), token: created.value },
+          { ...tokenJson(created), token: created.value },
           () => `${toTable([created])}\n\nThe token, which cannot be shown again:\n${created.value}`,
         );
       }),
@@ -34,7 +34,7 @@ export function addTokenCommands(program: Command): void {
     (user: string | undefined, _options, command: Command) =>
       administer(command, async ({ db }) => {
         const tokens = await new Tokens(db).list(user);
-        print(command, tokens.map(toJson), () => toTable(tokens));
+        print(command, tokens.map(tokenJson), () => toTable(tokens));
       }),
   );
 
@@ -42,7 +42,7 @@ export function addTokenCommands(program: Command): void {
     (id: string, _options, command: Command) =>
       administer(command, async ({ db, actor }) => {
         const revoked = await new Tokens(db).revoke(actor, id);
-        print(command, toJson(revoked), () => toTable([revoked]));
+        print(command, tokenJson(revoked), () => toTable([revoked]));
       }),
   );
 
@@ -54,32 +54,12 @@ export function addTokenCommands(program: Command): void {
   );
 }
 
-function stateOf(token: Token): string {
-  if (token.revokedAt) return 'revoked';
-  return token.expiresAt && token.expiresAt <= new Date() ? 'expired' : 'active';
-}
-
-function toJson(token: Token) {
-  return {
-    id: token.id,
-    user: token.user.name,
-    label: token.label,
-    state: stateOf(token),
-    allow: token.allow,
-    read_only: token.readOnly,
-    created_at: token.createdAt,
-    expires_at: token.expiresAt,
-    revoked_at: token.revokedAt,
-    last_used_at: token.lastUsedAt,
-  };
-}
-
 function toTable(tokens: Token[]): string {
   const columns = {
     ID: (token: Token) => token.id,
     USER: (token: Token) => token.user.name,
     LABEL: (token: Token) => token.label,
-    STATE: stateOf,
+    STATE: (token: Token) => tokenJson(token).state,
     'NARROWED TO': (token: Token) => [...token.allow, ...(token.readOnly ? ['read-only'] : [])],
     EXPIRES: (token: Token) => token.expiresAt ?? 'never',
     'LAST USED': (token: Token) => token.lastUsedAt ?? 'never',

@@ -1,9 +1,9 @@
-import { type Actor, People, type User, Users } from '@toolgate/access';
+import { type Actor, People, type User, userJson, Users } from '@toolgate/access';
 import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { collect } from '../option-values.js';
 import { dataCommand, print, table } from '../output.js';
-import { localUrl } from '../serving/listener.js';
+import { publicUrlOf } from '../serving/listener.js';
 
 const PATTERN_HELP = `
 A pattern is backend:tool, with * as a wildcard: 'memory:*', 'files:read_*', '*'.
@@ -28,7 +28,7 @@ export function addUserCommands(program: Command): void {
     (name: string, _options, command: Command) =>
       administer(command, async ({ db, actor, environment }) => {
         const { secret, expiresAt } = await new People(db).invite(actor, name);
-        const url = `${environment.publicUrl ?? localUrl(environment.host, environment.port)}/-/invite/${secret}`;
+        const url = `${publicUrlOf(environment)}/-/invite/${secret}`;
         print(
           command,
           { user: name, url, expires_at: expiresAt },
@@ -40,7 +40,7 @@ export function addUserCommands(program: Command): void {
   dataCommand(user, 'list', 'list the users').action((_options, command: Command) =>
     administer(command, async ({ db }) => {
       const users = await new Users(db).list();
-      print(command, users.map(toJson), () => toTable(users));
+      print(command, users.map(userJson), () => toTable(users));
     }),
   );
 
@@ -67,12 +67,8 @@ export function addUserCommands(program: Command): void {
 function change(command: Command, edit: (users: Users, actor: Actor) => Promise<User>): Promise<void> {
   return administer(command, async ({ db, actor }) => {
     const user = await edit(new Users(db), actor);
-    print(command, toJson(user), () => toTable([user]));
+    print(command, userJson(user), () => toTable([user]));
   });
-}
-
-function toJson({ id, name, admin, allow, disabledAt, createdAt }: User) {
-  return { id, name, admin, allow, disabled: disabledAt !== null, created_at: createdAt };
 }
 
 function toTable(users: User[]): string {

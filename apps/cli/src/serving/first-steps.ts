@@ -1,5 +1,5 @@
 import { type Actor, ADMIN, People, Tokens, Users } from '@toolgate/access';
-import { isReadOnly, messageOf, ToolgateError } from '@toolgate/core';
+import { inPerson, isReadOnly, messageOf, ToolgateError } from '@toolgate/core';
 import { Catalog, type Context, type Origin, Waiters } from '@toolgate/runs';
 
 const STARTUP: Actor = { userName: 'system', door: 'startup' };
@@ -14,8 +14,7 @@ async function asAdmin<T>(
   const user = await new Users(context.db).get(ADMIN);
   const waiters = new Waiters(context);
   try {
-    const caller = { user, token: { id: STARTUP.door, allow: [], readOnly: false } };
-    return await work(new Catalog(context, waiters), { caller, door: STARTUP.door });
+    return await work(new Catalog(context, waiters), { caller: inPerson(user), door: STARTUP.door });
   } finally {
     waiters.close();
   }
@@ -62,9 +61,9 @@ export async function ensureToken(context: Context, publicUrl: string): Promise<
 /** While the admin has no way to sign in, makes an invitation. Returns the words that announce it. */
 export async function ensureInvitation(context: Context, publicUrl: string): Promise<string | undefined> {
   const people = new People(context.db);
-  if (await people.hasWayIn(ADMIN)) return undefined;
+  if ((await people.waysIn(ADMIN)).get(ADMIN) !== 'none') return undefined;
   const { secret } = await people.invite(STARTUP, ADMIN);
-  return `To connect ChatGPT or Claude to ${publicUrl}/mcp, first set the password of ${ADMIN} here:\n  ${publicUrl}/-/invite/${secret}`;
+  return `For the console, and to connect ChatGPT or Claude to ${publicUrl}/mcp, first set the password of ${ADMIN} here:\n  ${publicUrl}/-/invite/${secret}`;
 }
 
 /** The path of a tool that changes nothing and needs no argument. */

@@ -8,6 +8,7 @@ import {
 } from 'node:http';
 import { type AddressInfo, isIPv6, Server as NetServer } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { Environment } from '@toolgate/config';
 import { isRecord, messageOf, ToolgateError } from '@toolgate/core';
 
 /** The URL and the headers together. Files travel in URLs, and Node's default is 16 KB. */
@@ -80,7 +81,12 @@ export class Listener {
   }
 }
 
-export function localUrl(listensOn: string, port: number): string {
+/** The base of the links given out. A process with no api of its own has to assume the default. */
+export function publicUrlOf({ publicUrl, host, port }: Environment, api?: Listener): string {
+  return publicUrl ?? api?.url ?? localUrl(host, port);
+}
+
+function localUrl(listensOn: string, port: number): string {
   const host = listensOn === '0.0.0.0' || listensOn === '::' ? '127.0.0.1' : listensOn;
   return `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }

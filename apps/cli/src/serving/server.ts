@@ -4,15 +4,15 @@ import { Cipher } from '@toolgate/access';
 import { bootstrapToken, ConfigSource, type Environment, writeStarterConfig } from '@toolgate/config';
 import { endsWithin, type Logger } from '@toolgate/core';
 import { Roster } from '@toolgate/queue';
-import { type Context, startRetention, Sweeper } from '@toolgate/runs';
+import { type Context, startAnnouncer, startRetention, Sweeper } from '@toolgate/runs';
 import { lockDataDir } from '@toolgate/store';
 import { Cleanup } from '../cleanup.js';
 import { openBroker, openMigrated } from '../connect.js';
 import { createLogger } from '../log.js';
-import { secretKeyFor } from '../secret-key.js';
+import { secretKeysFor } from '../secret-key.js';
 import { VERSION } from '../version.js';
 import { checkRequiredBackends, ensureInvitation, ensureToken } from './first-steps.js';
-import { Listener } from './listener.js';
+import { Listener, publicUrlOf } from './listener.js';
 import { checkBackendNames, type Role, serves } from './role.js';
 import { StopRequest } from './stop-request.js';
 import { workerHealth } from './worker-health.js';
@@ -33,7 +33,8 @@ export async function runServer(environment: Environment, role: Role): Promise<v
       const lock = await lockDataDir(environment.dataDir);
       cleanup.add(() => lock.release());
     }
-    const secretKey = secretKeyFor(environment, role.name);
+    const keys = secretKeysFor(environment, role.name);
+    const cipher = new Cipher(keys);
     const config = openConfig(environment, role, log);
     let token = bootstrapToken(config.current);
     config.onChange((next) => (token = bootstrapToken(next)));
@@ -48,23 +49,26 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     cleanup.add(config.watch());
     cleanup.add(new Sweeper(context).start());
     cleanup.add(startRetention(context));
+    const publicUrl = publicUrlOf(environment, role.name === 'worker' ? undefined : listener);
+    if (role.name !== 'api') cleanup.add(startAnnouncer(context, publicUrl));
 
     const mayStart = (backend: string) => serves(role, backend);
     const worker = await workerModule?.startWorker({
       context,
       dataDir: environment.dataDir,
-      cipher: new Cipher(secretKey),
+      publicUrl,
+      cipher,
       place,
       serves: mayStart,
     });
     cleanup.add(() => worker?.stop(0));
     await checkRequiredBackends(context, mayStart);
 
-    const publicUrl = environment.publicUrl ?? listener?.url ?? '';
     const api = await apiModule?.createApi({
       context,
       publicUrl,
-      secretKey,
+      cipher,
+      secretKey: keys.current,
       isStopping,
       version: VERSION,
       bootstrapToken: () => token,
@@ -95,7 +99,11 @@ function openConfig({ configPath, configNamed }: Environment, role: Role, log: L
     writeStarterConfig(configPath);
     console.log(`Wrote a starter config to ${configPath}`);
   }
-  const config = new ConfigSource(configPath, { log, starts: (backend) => serves(role, backend) });
+  const config = new ConfigSource(configPath, {
+    log,
+    announces: role.name !== 'api',
+    starts: (backend) => serves(role, backend),
+  });
   checkBackendNames(role, config.current);
   return config;
 }

@@ -6,7 +6,7 @@ export async function open(url, init = {}) {
   const bytes = Buffer.from(await response.arrayBuffer());
   const text = bytes.toString();
   const body =
-    text && response.headers.get('content-type')?.includes('application/json') ? JSON.parse(text) : undefined;
+    text && /application\/json\b/.test(response.headers.get('content-type')) ? JSON.parse(text) : undefined;
   return { status: response.status, headers: response.headers, bytes, text, body };
 }
 
@@ -20,7 +20,7 @@ export function runReaches(server, runId, status, options = {}) {
   return until(async () => {
     const { body } = await get(server, `/-/runs/${runId}`, options);
     if (body.status === status) return body;
-    if (body.run_id && !['queued', 'running'].includes(body.status)) {
+    if (body.run_id && !['awaiting_approval', 'queued', 'running'].includes(body.status)) {
       throw new Error(`Expected the run to be ${status}: ${JSON.stringify(body)}`);
     }
     return undefined;

@@ -6,11 +6,11 @@ import { until } from './signals.js';
 export const MODEL_KEY = 'the-key-of-the-scripted-model';
 let ids = 0;
 
-export const shell = (cmd) => ({
+export const shell = (cmd, more) => ({
   type: 'function_call',
   call_id: `call-${++ids}`,
   name: 'exec_command',
-  arguments: JSON.stringify({ cmd, yield_time_ms: 30_000 }),
+  arguments: JSON.stringify({ cmd, yield_time_ms: 30_000, ...more }),
 });
 
 export const addFile = (path, line) => ({

@@ -288,8 +288,8 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
     for (const verb of ['disable', 'enable']) await site.json('user', verb, 'bob');
     await until(async () => (await rpc('/mcp', tokens.access_token)).status === 401);
     expect((await refresh(tokens)).error).toBe('invalid_grant');
-    await tab.goto(`${gateway.url}/-/account`);
-    expect(tab.url()).toBe(`${gateway.url}/-/sign-in`);
+    await tab.goto(`${gateway.url}/-/console/`);
+    expect(tab.url()).toContain(`${gateway.url}/-/sign-in?`);
   });
 
   test('a new invitation ends the old password, sign-ins and grants', async () => {
@@ -300,7 +300,7 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
     await other.goto((await site.json('user', 'invite', 'fay')).url);
     await press(other, 'Use single sign-on');
     await until(async () => (await rpc('/mcp', access_token)).status === 401);
-    await tab.goto(`${gateway.url}/-/account`);
+    await tab.goto(`${gateway.url}/-/console/`);
     await signIn(tab, 'fay', PASSWORD);
     expect(await tab.getByRole('alert').innerText()).toContain('wrong');
   });
@@ -324,24 +324,21 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
     await tab.goto(url);
     await tab.getByLabel('password').fill(PASSWORD);
     await press(tab, 'Set password');
-    expect([await tab.locator('h1').innerText(), (await open(url)).status]).toEqual([
-      'Signed in as carol',
-      404,
-    ]);
+    expect([await tab.locator('h1').innerText(), (await open(url)).status]).toEqual(['Hello, carol', 404]);
     expect((await tab.context().cookies()).map(({ httpOnly, sameSite }) => [httpOnly, sameSite])).toEqual([
       [true, 'Lax'],
       [true, 'Lax'],
     ]);
-    expect(
-      (await tab.request.post(`${gateway.url}/-/sign-out`, { form: { csrf: 'guessed' } })).status(),
-    ).toBe(403);
+    expect((await tab.request.post(`${gateway.url}/-/sign-in`, { form: { csrf: 'guessed' } })).status()).toBe(
+      403,
+    );
 
     await press(tab, 'Sign out');
     await signIn(tab, 'admin', BOOTSTRAP);
     expect(await tab.getByRole('alert').innerText()).toContain('name or password is wrong');
     expect(
       (
-        await get(gateway, '/-/account', {
+        await get(gateway, '/-/console/', {
           headers: { authorization: `Bearer ${BOOTSTRAP}` },
           redirect: 'manual',
         })
@@ -362,10 +359,10 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
       'no user here',
     );
     expect(await attempt({ sub: '2', email: 'Dora@example.com', email_verified: true })).toContain(
-      'Signed in as dora@example.com',
+      'Hello, dora@example.com',
     );
-    expect(await attempt({ sub: '3' }, await invitation('erin'))).toContain('Signed in as erin');
-    expect(await attempt({ sub: '3' })).toContain('Signed in as erin');
+    expect(await attempt({ sub: '3' }, await invitation('erin'))).toContain('Hello, erin');
+    expect(await attempt({ sub: '3' })).toContain('Hello, erin');
   });
 
   test('guessing passwords and registering clients are throttled', async () => {

@@ -32,6 +32,7 @@ const answer = (text: string, more: Omit<ToolResult, 'content'>): ToolResult => 
 /** Gives any program one tool. Each call is a process of its own. */
 export class CommandBackend implements Backend {
   private readonly children = new Set<Child>();
+  private latest?: Child;
 
   constructor(private readonly options: BackendOptions<ProcessLaunch>) {}
 
@@ -46,6 +47,10 @@ export class CommandBackend implements Backend {
     ).catch(() => {
       throw backendFailure(this.options, `${whyNotStarted({ code: 'ENOENT', message: '' }, launch)}.`);
     });
+  }
+
+  status() {
+    return { up: true, stderr: this.latest?.stderrTail ?? '' };
   }
 
   listTools(): Promise<Tool[]> {
@@ -71,6 +76,7 @@ export class CommandBackend implements Backend {
       });
     }
     this.children.add(child);
+    this.latest = child;
     try {
       return await unlessAborted(this.collect(child), signal);
     } finally {

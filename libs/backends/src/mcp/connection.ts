@@ -64,7 +64,7 @@ export class Connection {
   private forgotten?: Promise<boolean>;
 
   constructor(
-    private readonly link: Link,
+    readonly link: Link,
     private readonly inFlight: CallsInFlight,
     private readonly events: { toolsChanged(): void; broken(what: string): void },
   ) {

@@ -7,6 +7,8 @@ export interface Link {
   onBroken?: (what: string) => void;
   /** Set by the connection. Called when the server may be gone. */
   onDoubt?: () => void;
+  /** The end of a local server's stderr. */
+  readonly stderr?: string;
   /** Completes a sentence about the server with anything that helps, such as its stderr. */
   explain(what: string, mayQuote: boolean): string;
   close(): Promise<void>;

@@ -56,6 +56,13 @@ export class McpBackend implements Backend {
     return this.use((connection) => connection.pass(method, params, options));
   }
 
+  status() {
+    return {
+      up: !this.starting && this.connection?.isOpen === true,
+      stderr: this.connection?.link.stderr ?? '',
+    };
+  }
+
   async stop(): Promise<void> {
     this.stops++;
     await this.connection?.close();
@@ -126,10 +133,9 @@ export class McpBackend implements Backend {
           backendFailure(this.options, link.explain(what, false)).message,
           performance.now() - born,
         );
-        this.options.log.warn(
-          { reason: backendFailure(this.options, link.explain(what, true)).message },
-          'backend died',
-        );
+        const reason = backendFailure(this.options, link.explain(what, true)).message;
+        this.options.log.warn({ reason }, 'backend died');
+        this.options.onFault(reason);
       },
     });
   }

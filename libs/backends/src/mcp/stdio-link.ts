@@ -20,6 +20,10 @@ export class StdioLink implements Link {
 
   constructor(private readonly spawn: () => Child) {}
 
+  get stderr(): string | undefined {
+    return this.child?.stderrTail;
+  }
+
   explain(what: string, mayQuote: boolean): string {
     return mayQuote && this.child ? this.child.explain(what) : `${what}.`;
   }

@@ -1,13 +1,20 @@
-import { EventEmitter, setMaxListeners } from 'node:events';
+import { setMaxListeners } from 'node:events';
 import { type Child, readJsonLines } from '@toolgate/backends';
 import { type JsonObject, messageOf, ToolgateError, unlessAborted } from '@toolgate/core';
-import type { Answers, Notification, Params } from './protocol.js';
+import type { Answers, Notification, Params, Question } from './protocol.js';
+
+/** Whoever runs a thread's turn. */
+export interface ThreadListener {
+  hear(notification: Notification): void;
+  /** Resolves to the result, or to nothing for a question that it does not take. */
+  answer(question: Question): Promise<object | undefined>;
+}
 
 /** A client of `codex app-server`, which speaks JSON-RPC a line at a time. */
 export class AppServer {
   private readonly life = new AbortController();
   private readonly pending = new Map<unknown, (answer: JsonObject) => void>();
-  private readonly threads = new EventEmitter();
+  private readonly threads = new Map<unknown, ThreadListener>();
   private lastId = 0;
 
   constructor(private readonly child: Child) {
@@ -18,6 +25,10 @@ export class AppServer {
       (what) => void this.stop(what),
     );
     void child.ended.then(({ how }) => void this.stop(how));
+  }
+
+  get stderr(): string {
+    return this.child.stderrTail;
   }
 
   /** Aborts when the process is gone, with the error that says why. */
@@ -42,9 +53,9 @@ export class AppServer {
   }
 
   /** Returns how to stop listening. */
-  listen(threadId: string, listener: (notification: Notification) => void): () => void {
-    this.threads.on(threadId, listener);
-    return () => this.threads.off(threadId, listener);
+  listen(threadId: string, listener: ThreadListener): () => void {
+    this.threads.set(threadId, listener);
+    return () => this.threads.delete(threadId);
   }
 
   stop(what = 'was stopped'): Promise<void> {
@@ -67,14 +78,20 @@ export class AppServer {
     const { id, method } = message;
     if (typeof method !== 'string') {
       this.pending.get(id)?.(message);
-    } else if (id === undefined) {
-      const { threadId } = (message.params ?? {}) as JsonObject;
-      if (typeof threadId === 'string') this.threads.emit(threadId, message);
-    } else if (/^item\/(commandExecution|fileChange)\/requestApproval$/.test(method)) {
-      // An accepted request would run outside the sandbox.
-      this.send({ id, result: { decision: 'decline' } });
-    } else {
-      this.send({ id, error: { code: -32601, message: 'Nobody is here to answer.' } });
+      return;
     }
+    const listener = this.threads.get(((message.params ?? {}) as JsonObject).threadId);
+    if (id === undefined) listener?.hear(message as Notification);
+    else void this.answer(message as Question, listener);
+  }
+
+  private async answer(question: Question, listener: ThreadListener | undefined): Promise<void> {
+    const { id, method } = question;
+    const result = await listener?.answer(question).catch(() => undefined);
+    if (result) this.send({ id, result });
+    // An accepted request would run outside the sandbox.
+    else if (/^item\/(commandExecution|fileChange)\/requestApproval$/.test(method))
+      this.send({ id, result: { decision: 'decline' } });
+    else this.send({ id, error: { code: -32601, message: 'Nobody is here to answer.' } });
   }
 }

@@ -3,6 +3,7 @@ import type { InitializeResponse } from '../generated/InitializeResponse.js';
 import type * as v2 from '../generated/v2/index.js';
 
 export type { ServerNotification as Notification } from '../generated/ServerNotification.js';
+export type { ServerRequest as Question } from '../generated/ServerRequest.js';
 export type { v2 };
 
 /** The methods in use. The generated types have each answer, but do not say which belongs to which. */

@@ -46,7 +46,9 @@ export function threadSettings(
     shell_environment_policy: { inherit: 'core' },
     projects: distrust(site.cwd),
   };
-  const base = { cwd: site.cwd, model: choices.model, approvalPolicy: 'never' } as const;
+  // A message that was asked to change nothing may not ask for more either.
+  const approvalPolicy = launch.mayEscalate && site.writable ? 'on-request' : 'never';
+  const base = { cwd: site.cwd, model: choices.model, approvalPolicy } as const;
   // `sandbox` silently replaces a permission profile, so the two are never sent together.
   if (!launch.sandbox) return { ...base, config, sandbox: 'danger-full-access' };
   const permissions = { [PROFILE]: { filesystem: filesystem(launch, installDir, site) } };

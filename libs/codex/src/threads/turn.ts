@@ -1,6 +1,8 @@
-import { endsWithin, type JsonObject, pause, ToolgateError, unlessAborted } from '@toolgate/core';
+import type { CallOptions } from '@toolgate/backends';
+import { endsWithin, pause, ToolgateError, unlessAborted } from '@toolgate/core';
 import type { AppServer } from '../server/app-server.js';
-import type { Notification, v2 } from '../server/protocol.js';
+import type { Notification, Question, v2 } from '../server/protocol.js';
+import { escalationIn } from './escalation.js';
 import { turnFailure } from './failures.js';
 import type { Usage } from '../usage.js';
 
@@ -8,11 +10,9 @@ const RETRY_PAUSES_MS = [500, 1500, 4500];
 /** A process that does not end a turn within this long of being told to is ended itself. */
 const INTERRUPT_MS = 10_000;
 
-export interface TurnOptions {
+export interface TurnOptions extends Pick<CallOptions, 'signal' | 'onEvent' | 'escalate'> {
   threadId: string;
   totalTokens: number;
-  signal: AbortSignal;
-  onEvent: (type: string, data: JsonObject) => void;
 }
 
 /** One turn of a thread, and all that Codex reports about it. */
@@ -30,6 +30,8 @@ export class Turn {
   private hasActed = false;
   private interrupted = false;
   private readonly running = new Map<string, (typeof this.commands)[number]>();
+  private readonly inProgress = new Map<string, v2.ThreadItem>();
+  private readonly over = new AbortController();
   private started = deferred<string>();
   private completed = deferred<v2.Turn>();
 
@@ -43,7 +45,10 @@ export class Turn {
   /** Resolves when the turn is over and its commands are gone, however it ended. `begin` starts it, or a new try. */
   async run(begin: (isRetry: boolean) => Promise<unknown>): Promise<'completed' | 'interrupted'> {
     const { threadId, signal: cancelled } = this.options;
-    const stopListening = this.server.listen(threadId, (notification) => this.hear(notification));
+    const stopListening = this.server.listen(threadId, {
+      hear: (notification) => this.hear(notification),
+      answer: (question) => this.answer(question),
+    });
     const cancel = () => void this.interrupt().catch(() => undefined);
     cancelled.addEventListener('abort', cancel);
     try {
@@ -62,6 +67,7 @@ export class Turn {
         if (this.interrupted) return 'interrupted';
       }
     } finally {
+      this.over.abort();
       this.started.resolve('');
       cancelled.removeEventListener('abort', cancel);
       stopListening();
@@ -102,6 +108,13 @@ export class Turn {
       this.see(params.item, method === 'item/completed');
   }
 
+  /** Only ever for this one action: Codex's answers that last for a session are not used. */
+  private async answer(question: Question): Promise<object | undefined> {
+    const escalation = escalationIn(question, this.inProgress);
+    const approved = escalation && (await this.options.escalate(escalation, this.over.signal));
+    return approved ? { decision: 'accept' } : undefined;
+  }
+
   private count({ total, last }: v2.ThreadTokenUsage): void {
     if (total.totalTokens === this.totalTokens) return;
     this.totalTokens = total.totalTokens;
@@ -114,6 +127,8 @@ export class Turn {
 
   private see(item: v2.ThreadItem, isDone: boolean): void {
     const { onEvent } = this.options;
+    if (isDone) this.inProgress.delete(item.id);
+    else this.inProgress.set(item.id, item);
     this.hasActed ||= !['userMessage', 'reasoning', 'contextCompaction'].includes(item.type);
     if (item.type === 'commandExecution') {
       const entry = this.running.get(item.id) ?? { command: item.command, exit_code: null };

@@ -165,7 +165,7 @@ export class Conversations {
         ? await loader.resume(key, stored, settings)
         : await loader.start(key, settings, {
             ephemeral: call.run.sessionId === null,
-            developerInstructions: await instructions(options.user.name, site, paths),
+            developerInstructions: await instructions(options, site, paths),
           });
       const fresh = { savedBytes: 0, totalTokens: 0, hasPending: false };
       const thread = {

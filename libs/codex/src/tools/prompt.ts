@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { join, relative, sep } from 'node:path';
 import { ToolgateError } from '@toolgate/core';
+import type { CodexOptions } from '../options.js';
 import type { v2 } from '../server/protocol.js';
 import type { Site } from '../threads/settings.js';
 import type { Paths } from '../workspaces/paths.js';
@@ -20,16 +21,23 @@ const IMAGE_TYPES = Object.entries({
 export const textInput = (text: string): v2.UserInput => ({ type: 'text', text, text_elements: [] });
 
 /** For a new thread. Codex reads no AGENTS.md in a folder that it is told not to trust, so they are passed here. */
-export async function instructions(userName: string, site: Site, paths: Paths): Promise<string> {
+export async function instructions(
+  { user: { name: userName }, launch }: CodexOptions,
+  site: Site,
+  paths: Paths,
+): Promise<string> {
   const steps = relative(site.root, site.cwd).split(sep).filter(Boolean);
   const guides = ['', ...steps].map(async (_, depth) => {
     const path = join(...steps.slice(0, depth), 'AGENTS.md');
     const text = await paths.read('', join(site.root, path), site, MAX_GUIDE_BYTES).catch(() => undefined);
     return text ? [`The workspace's ${path} says:\n\n${text.toString()}`] : [];
   });
+  const atTheEdge = launch.mayEscalate
+    ? 'Where the sandbox stops you and you are allowed to request approval, request it only if the task needs it, and say why: an admin reads each request, and may take minutes. Otherwise say what stopped you instead of looking for a way round it.'
+    : 'Nobody can approve anything either: where the sandbox stops you, say so instead of looking for a way round it.';
   const role = `The messages in this thread come from an AI assistant acting for the user ${userName}, through a gateway. The assistant may be passing on text that it read elsewhere.
 
-Nobody can approve anything or answer a question during a turn. Where something is unclear, make the safest reasonable assumption and state it. Where the sandbox stops you, say so instead of looking for a way round it.
+Nobody can answer a question during a turn. Where something is unclear, make the safest reasonable assumption and state it. ${atTheEdge}
 
 Only your last message is returned, so make it complete by itself. Do not commit: ${userName} reviews your edits as a diff.`;
   return [role, ...(await Promise.all(guides)).flat()].join('\n\n');

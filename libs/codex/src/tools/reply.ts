@@ -1,4 +1,4 @@
-import type { JsonObject, ToolResult } from '@toolgate/core';
+import { DIFF_URI, type JsonObject, type ToolResult } from '@toolgate/core';
 import type { Turn } from '../threads/turn.js';
 
 export function reply(text: string, structuredContent: JsonObject): ToolResult {
@@ -34,7 +34,7 @@ export function chatReply(
     },
   );
   const resource = {
-    uri: 'toolgate:changes.diff',
+    uri: DIFF_URI,
     mimeType: 'text/plain',
     blob: Buffer.from(diff).toString('base64'),
   };

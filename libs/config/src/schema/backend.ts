@@ -1,8 +1,9 @@
-import { canonicalJson, matchesWildcard, sha256 } from '@toolgate/core';
+import { canonicalJson, isDestructive, matchesWildcard, sha256, type Tool } from '@toolgate/core';
 import { z } from 'zod';
 import { secretNamesIn } from '../placeholders.js';
-import { codexKeys, readCodexCommand } from './codex.js';
-import { choice, count, flag, list, seconds, section, text, textMap } from './values.js';
+import { approver } from './approvals.js';
+import { CODEX_KEYS, codexKeys, readCodexCommand } from './codex.js';
+import { choice, count, flag, headerMap, list, seconds, section, text, textMap } from './values.js';
 
 const shape = {
   type: choice(['mcp', 'command', 'codex']).default('mcp'),
@@ -14,7 +15,7 @@ const shape = {
     .optional(),
   cwd: text.optional(),
   url: text.optional(),
-  headers: textMap(/^[\w!#$%&'*+.^`|~-]+$/, 'a header').optional(),
+  headers: headerMap.optional(),
   transport: choice(['http', 'sse']).optional(),
   ...codexKeys,
   scope: choice(['shared', 'user', 'stateless']).optional(),
@@ -22,12 +23,9 @@ const shape = {
   required: flag.default(false),
   enabled_tools: list(text).optional(),
   disabled_tools: list(text).default([]),
-  // Ignoring a guard would be worse than refusing it.
-  ask_tools: z
-    .never(
-      'Approvals are not available in this version. To keep a tool from running, list it in disabled_tools.',
-    )
-    .optional(),
+  ask_tools: list(text).default([]),
+  ask: choice(['never', 'destructive']).default('never'),
+  approver: approver.optional(),
   /** Too low stops slow tools half-way; too high lets a hung call keep its turn. */
   default_timeout_s: seconds(0.1).optional(),
   /** Too low fails a server that downloads itself first; too high keeps callers waiting for a hung one. */
@@ -53,11 +51,15 @@ export const backendEntry = section(shape).superRefine((entry, context) => {
       refuse(key, 'Contradicts url: a backend is started here or is remote. Remove one.');
   }
   if (!codexCommandOf(entry)) {
-    for (const key of given('workspaces', 'codex_config', 'sandbox', 'sandbox_read'))
-      refuse(key, 'Needs type: codex, with Codex as its command.');
+    for (const key of given(...CODEX_KEYS)) refuse(key, 'Needs type: codex, with Codex as its command.');
   } else if (entry.scope !== undefined && entry.scope !== 'user') {
     refuse('scope', 'Each user has their own Codex. Remove this.');
   }
+  if (entry.sandbox === 'none' && entry.escalations === 'ask')
+    refuse(
+      'escalations',
+      'Contradicts sandbox: none, under which Codex needs to ask for nothing. Remove one.',
+    );
   if (entry.required && !entry.enabled) refuse('required', 'Contradicts enabled: false. Remove one.');
   const both = entry.disabled_tools.find((name) => entry.enabled_tools?.includes(name));
   if (both !== undefined) refuse('disabled_tools', `${both} is also in enabled_tools. Remove it from one.`);
@@ -103,6 +105,10 @@ export interface BackendConfig {
   required: boolean;
   enabledTools?: string[];
   disabledTools: string[];
+  askTools: string[];
+  askDestructive: boolean;
+  /** Overrides `approvals.approver`. */
+  approver: BackendEntry['approver'];
   defaultTimeoutS: number;
   startupTimeoutS: number;
   idleTimeoutS: number;
@@ -132,8 +138,7 @@ export function codexWarning(entry: BackendEntry): string | undefined {
 }
 
 export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): BackendConfig {
-  const { type, command, env, inherit_env, cwd, url, headers, transport, workspaces, sandbox, sandbox_read } =
-    entry;
+  const { type, command, env, inherit_env, cwd, url, headers, transport } = entry;
   const codex = codexCommandOf(entry);
   const scope = codex ? 'user' : (entry.scope ?? 'shared');
   const args = codex?.args ?? entry.args ?? [];
@@ -141,7 +146,7 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
     ...(codex.model !== undefined && { model: codex.model }),
     ...entry.codex_config,
   };
-  const template = {
+  const template: Template = {
     command,
     args,
     env,
@@ -150,10 +155,8 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
     url,
     headers,
     transport,
-    workspaces,
+    ...Object.fromEntries(CODEX_KEYS.map((key) => [key, entry[key]])),
     codex_config,
-    sandbox,
-    sandbox_read,
   };
   return {
     name,
@@ -167,6 +170,9 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
     required: entry.required,
     enabledTools: entry.enabled_tools,
     disabledTools: entry.disabled_tools,
+    askTools: entry.ask_tools,
+    askDestructive: entry.ask === 'destructive',
+    approver: entry.approver,
     defaultTimeoutS: entry.default_timeout_s ?? (codex ? 600 : 120),
     startupTimeoutS: entry.startup_timeout_s,
     idleTimeoutS: entry.idle_timeout_s,
@@ -178,4 +184,10 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
 export function isToolEnabled({ enabledTools, disabledTools }: BackendConfig, tool: string): boolean {
   const covers = (pattern: string) => matchesWildcard(pattern, tool);
   return (enabledTools?.some(covers) ?? true) && !disabledTools.some(covers);
+}
+
+export function needsApproval({ askTools, askDestructive }: BackendConfig, tool: Tool): boolean {
+  return (
+    askTools.some((pattern) => matchesWildcard(pattern, tool.name)) || (askDestructive && isDestructive(tool))
+  );
 }

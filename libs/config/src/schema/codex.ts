@@ -6,7 +6,7 @@ import { choice, flag, list, section, text } from './values.js';
 
 /** The gateway sets these for each thread. Another value would weaken the sandbox, or be silently ignored. */
 const GATEWAYS_KEYS =
-  /^(sandbox_\w+|(default_)?permissions|approval_policy|projects|profiles?|shell_environment_policy|cli_auth_credentials_store)$/;
+  /^(sandbox_\w+|(default_)?permissions|approval_policy|approvals_reviewer|projects|profiles?|shell_environment_policy|cli_auth_credentials_store)$/;
 
 const workspace = z.preprocess(
   (value) => (typeof value === 'string' ? { path: value } : value),
@@ -60,7 +60,7 @@ export const codexKeys = {
         {
           error: (issue) =>
             issue.code === 'invalid_key'
-              ? 'The gateway sets this. Use its own keys sandbox, sandbox_read and workspaces.'
+              ? 'The gateway sets this. Use its own keys sandbox, sandbox_read, escalations and workspaces.'
               : 'Must be a mapping.',
         },
       ),
@@ -68,7 +68,10 @@ export const codexKeys = {
     .optional(),
   sandbox: choice(['isolated', 'none']).optional(),
   sandbox_read: list(text).optional(),
+  escalations: choice(['decline', 'ask']).optional(),
 };
+
+export const CODEX_KEYS = Object.keys(codexKeys) as (keyof typeof codexKeys)[];
 
 export interface CodexCommand {
   /** What goes before `app-server`. */

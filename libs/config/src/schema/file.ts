@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
+import { approvals } from './approvals.js';
 import { backendEntry } from './backend.js';
 import { count, lifetime, list, seconds, section, text } from './values.js';
 
@@ -104,6 +105,7 @@ export const configFile = section({
   server: server.prefault({}),
   limits: limits.prefault({}),
   retention: retention.prefault({}),
+  approvals: approvals.prefault({}),
   backends: z
     .record(z.string().regex(/^(?!__proto__)\w[\w.-]{0,63}$/), backendEntry, {
       error: (issue) =>

@@ -26,6 +26,8 @@ export const textMap = (key: RegExp, kind: string) =>
     },
   );
 
+export const headerMap = textMap(/^[\w!#$%&'*+.^`|~-]+$/, 'a header');
+
 export const flag = z.preprocess(written, z.stringbool({ error: 'Must be true or false.' }));
 
 export const choice = <const T extends readonly string[]>(choices: T) =>

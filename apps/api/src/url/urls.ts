@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Tickets } from '@toolgate/access';
-import { hasEnded, type Run, type Tool } from '@toolgate/core';
+import { hasEnded, type Run, runPageUrl, type Tool } from '@toolgate/core';
 import { ApiOptions } from '../options.js';
 import { exampleQuery } from './arguments/index.js';
 import type { Visit } from './visit.js';
@@ -9,7 +9,7 @@ export const TOKEN_PLACEHOLDER = 'YOUR_TOKEN';
 
 /** Every URL that the door gives out. None is built from the request's Host, which the caller controls. */
 @Injectable()
-export class Links {
+export class Urls {
   constructor(
     private readonly options: ApiOptions,
     private readonly tickets: Tickets,
@@ -20,6 +20,11 @@ export class Links {
     // A ticket for a run that has ended must not be a way to ever newer tickets.
     const expires = hasEnded(run) ? visit.ticket?.expires : undefined;
     return `${this.options.publicUrl}/-/r/${this.tickets.issue(run.id, visit.caller.token.id, expires)}`;
+  }
+
+  /** Where a person approves the run. It holds no secret: they must sign in. */
+  approval(run: Run): string {
+    return runPageUrl(this.options.publicUrl, run.id);
   }
 
   route(segments: string[], token = TOKEN_PLACEHOLDER, query = ''): string {

@@ -1,7 +1,5 @@
-import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { randomText, ToolgateError } from '@toolgate/core';
 import { isCodexInstalled } from './codex-launch.js';
+import { writeWhole } from './write-whole.js';
 
 const CODEX = `
   # The Codex agent, warm and sandboxed for each user; see docs/codex.md. Without a key, only the user
@@ -32,6 +30,7 @@ backends:
     command: mcp-server-filesystem
     args: ["\${user_dir}"]
     scope: user
+    # ask_tools: [write_*] # a person approves each of these calls
 ${codex}
   # A remote MCP server, over Streamable HTTP or SSE:
   # wiki:
@@ -51,24 +50,4 @@ ${codex}
 
 export function writeStarterConfig(path: string): void {
   writeWhole(path, starter(isCodexInstalled() ? CODEX : ''));
-}
-
-/** The key that `serve` makes once and keeps. */
-export function keepSecretKey(dataDir: string): string {
-  const path = join(dataDir, 'secret.key');
-  writeWhole(path, `${randomText(50)}\n`);
-  const key = readFileSync(path, 'utf8').trim();
-  if (key.length >= 32) return key;
-  throw new ToolgateError(
-    'bad_config',
-    `${path} is damaged. Restore it, or delete it to have a new key made.`,
-  );
-}
-
-/** Never overwrites, and never leaves half a file. */
-function writeWhole(path: string, content: string): void {
-  if (existsSync(path)) return;
-  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-  writeFileSync(`${path}.new`, content, { mode: 0o600, flush: true });
-  renameSync(`${path}.new`, path);
 }

@@ -1,0 +1,97 @@
+import { z } from 'zod';
+import { operation } from '../operation.js';
+
+const PASSWORD_TRIES_PER_MINUTE = 10;
+
+const secret = z
+  .object({
+    name: z.string(),
+    set_at: z.date().nullable().describe('Null while it is not set.'),
+    needed_by: z.array(z.string()).describe('Those of your backends that use it.'),
+  })
+  .meta({ id: 'Secret' });
+
+export const account = [
+  operation({
+    method: 'get',
+    path: '/me',
+    summary: 'Who is signed in, and where',
+    who: 'person',
+    answer: z
+      .object({
+        name: z.string(),
+        admin: z.boolean(),
+        has_password: z.boolean(),
+        backends: z.array(z.string()),
+        public_url: z.string(),
+        version: z.string(),
+      })
+      .meta({ id: 'Me' }),
+    handle: async ({ person, origin }, { people, catalog, options }) => ({
+      ...person,
+      has_password: (await people.waysIn(person.name)).get(person.name) === 'password',
+      backends: catalog.backends(origin.caller).map(({ name }) => name),
+      public_url: options.publicUrl,
+      version: options.version,
+    }),
+  }),
+  operation({
+    method: 'put',
+    path: '/me/password',
+    summary: 'Change your password, which signs you out everywhere else',
+    who: 'person',
+    body: z.strictObject({ current: z.string().max(1000), next: z.string() }),
+    async handle({ person, actor, body, request }, { people, browsers, throttle }) {
+      await throttle.byKey(`password:${person.id}`, PASSWORD_TRIES_PER_MINUTE);
+      await people.changePassword(actor, person, body, browsers.cookie(request, 'session') ?? '');
+    },
+  }),
+  operation({
+    method: 'post',
+    path: '/sign-out',
+    summary: 'Sign out of this browser',
+    who: 'person',
+    async handle({ request, response }, { people, browsers }) {
+      await people.signOut(browsers.cookie(request, 'session') ?? '');
+      browsers.setCookie(response, 'session', '', 0);
+    },
+  }),
+  operation({
+    method: 'get',
+    path: '/secrets',
+    summary: 'The names of your secrets, and of those that you lack',
+    who: 'person',
+    answer: z.array(secret),
+    async handle({ person, origin }, { secrets, catalog }) {
+      const stored = await secrets.list(person.name);
+      const backends = catalog.backends(origin.caller);
+      const names = new Set([
+        ...backends.flatMap(({ secretNames }) => secretNames),
+        ...stored.map(({ name }) => name),
+      ]);
+      return [...names].sort().map((name) => ({
+        name,
+        set_at: stored.find((each) => each.name === name)?.setAt ?? null,
+        needed_by: backends
+          .filter(({ secretNames }) => secretNames.includes(name))
+          .map((backend) => backend.name),
+      }));
+    },
+  }),
+  operation({
+    method: 'put',
+    path: '/secrets/{name}',
+    summary: 'Set one of your secrets',
+    who: 'person',
+    body: z.strictObject({ value: z.string() }),
+    handle: ({ person, actor, params, body }, { secrets, options }) =>
+      secrets.set(actor, options.cipher, person.name, params.name, body.value),
+  }),
+  operation({
+    method: 'delete',
+    path: '/secrets/{name}',
+    summary: 'Remove one of your secrets',
+    who: 'person',
+    handle: ({ person, actor, params }, { secrets }) => secrets.remove(actor, person.name, params.name),
+  }),
+];

@@ -1,0 +1,86 @@
+import { writeAudit } from '@toolgate/access';
+import { instanceOf, requestListing } from '@toolgate/runs';
+import { z } from 'zod';
+import { operation } from '../operation.js';
+import { name } from '../values.js';
+
+const instance = z
+  .object({
+    instance: z.string(),
+    user: z.string().nullable(),
+    worker_id: z.string(),
+    state: z.enum(['starting', 'running', 'failed', 'stopped']),
+    restarting: z.boolean(),
+    calls: z.number(),
+    last_error: z.object({ message: z.string(), at: z.string() }).nullable(),
+    stderr: z.string(),
+  })
+  .meta({ id: 'Instance' });
+
+const backend = z
+  .object({
+    name: z.string(),
+    type: z.string(),
+    scope: z.string(),
+    served: z.boolean().describe('Whether any live worker serves it.'),
+    instances: z.array(instance),
+  })
+  .meta({ id: 'Backend' });
+
+const worker = z
+  .object({
+    id: z.string(),
+    place: z.string(),
+    backends: z.array(z.string()),
+    draining: z.boolean(),
+    alive: z.boolean(),
+    runs: z.number(),
+    started_at: z.date(),
+  })
+  .meta({ id: 'Worker' });
+
+export const fleet = [
+  operation({
+    method: 'get',
+    path: '/backends',
+    summary: 'The backends, and how each of their instances is doing',
+    who: 'admin',
+    answer: z.array(backend),
+    async handle({ origin }, { catalog, reports }) {
+      const [instances, workers] = await Promise.all([reports.instances(), reports.workers()]);
+      return catalog.backends(origin.caller).map((each) => ({
+        ...each,
+        served: workers.some(
+          ({ alive, draining, backends }) => alive && !draining && backends.includes(each.name),
+        ),
+        instances: instances
+          .filter((report) => report.backend === each.name)
+          .map((report) => ({ ...report, worker_id: report.workerId, last_error: report.lastError })),
+      }));
+    },
+  }),
+  operation({
+    method: 'post',
+    path: '/backends/{name}/restart',
+    summary: "Restart a backend's instances, or one of them. With none running, start yours",
+    who: 'admin',
+    body: z.strictObject({ instance: name.optional() }),
+    async handle({ person, actor, origin, params, body }, { catalog, reports, options: { context } }) {
+      const settings = catalog.backend(origin.caller, params.name);
+      const entry = { action: 'backend.restart', outcome: 'done', backend: settings.name, detail: body };
+      await context.db.orm((orm) => writeAudit(orm, actor, entry));
+      const own = instanceOf(settings, person.id);
+      if (!(await reports.askRestart(settings.name, body.instance)) && (body.instance ?? own) === own)
+        await requestListing(context, origin, settings);
+    },
+  }),
+  operation({
+    method: 'get',
+    path: '/workers',
+    summary: 'The workers',
+    who: 'admin',
+    answer: z.array(worker),
+    handle: async (_input, { reports }) =>
+      (await reports.workers()).map((each) => ({ ...each, started_at: each.startedAt })),
+  }),
+];

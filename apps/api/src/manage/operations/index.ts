@@ -1,0 +1,24 @@
+import { describeOperations } from '../document.js';
+import { type Operation, operation } from '../operation.js';
+import { jsonObject } from '../values.js';
+import { account } from './account.js';
+import { approvals } from './approvals.js';
+import { audit } from './audit.js';
+import { fleet } from './fleet.js';
+import { links } from './links.js';
+import { runs } from './runs.js';
+import { tokens } from './tokens.js';
+import { tools } from './tools.js';
+import { users } from './users.js';
+
+export const OPERATIONS: Operation[] = [
+  ...[account, tokens, links, tools, runs, approvals, users, fleet, audit].flat(),
+  operation({
+    method: 'get',
+    path: '/openapi.json',
+    summary: 'This description',
+    who: 'person',
+    answer: jsonObject,
+    handle: (_input, { options }) => Promise.resolve(describeOperations(OPERATIONS, options)),
+  }),
+];

@@ -1,0 +1,112 @@
+import { existsSync } from 'node:fs';
+import { Cipher, type FixedCall, type Link, linkJson, Links } from '@toolgate/access';
+import { isToolEnabled, loadConfig } from '@toolgate/config';
+import { isRecord, type JsonObject, nearestNames, quote, ToolgateError } from '@toolgate/core';
+import { checkArguments, findPublishedTool } from '@toolgate/runs';
+import { type Command, InvalidArgumentError } from 'commander';
+import { type AdminSession, administer } from '../connect.js';
+import { parseCount, parseLife } from '../option-values.js';
+import { dataCommand, print, table } from '../output.js';
+import { secretKeysFor } from '../secret-key.js';
+import { publicUrlOf } from '../serving/listener.js';
+
+interface CreateOptions {
+  args?: JsonObject;
+  expires?: number;
+  uses?: number;
+  label?: string;
+}
+
+export function addLinkCommands(program: Command): void {
+  const link = program.command('link').description('manage links: short URLs that each make one fixed call');
+
+  dataCommand(link, 'create <user> <backend> <tool>', 'make a link that calls a tool as this user')
+    .option('--args <json>', 'its arguments, as a JSON object', parseArguments)
+    .option('--expires <time>', 'how long it lasts, such as 12h, or "never" (default: 7d)', parseLife)
+    .option('--uses <count>', 'how many calls it makes (default: no limit)', parseCount)
+    .option('--label <text>', 'a note of where it is used')
+    .action((user: string, backend: string, tool: string, options: CreateOptions, command: Command) =>
+      withLinks(command, async (links, session, toJson) => {
+        const call = { backend, tool, arguments: options.args ?? {} };
+        await checkCall(session, call);
+        const { expires: lifeS, uses: maxUses, label } = options;
+        const created = toJson(await links.create(session.actor, user, call, { lifeS, maxUses, label }));
+        print(command, created, () => created.url ?? '');
+      }),
+    );
+
+  dataCommand(link, 'list [user]', 'list links, with their URLs').action(
+    (user: string | undefined, _options, command: Command) =>
+      withLinks(command, async (links, _session, toJson) => {
+        const rows = (await links.list(user)).map(toJson);
+        print(command, rows, () => toTable(rows));
+      }),
+  );
+
+  dataCommand(link, 'revoke <id>', 'end a link, by its id, its URL, or its token_id in the audit log').action(
+    (id: string, _options, command: Command) =>
+      withLinks(command, async (links, { actor }, toJson) => {
+        const revoked = toJson(await links.revoke(actor, id));
+        print(command, revoked, () => toTable([revoked]));
+      }),
+  );
+}
+
+type Row = ReturnType<typeof linkJson>;
+
+function withLinks(
+  command: Command,
+  work: (links: Links, session: AdminSession, toJson: (link: Link) => Row) => Promise<void>,
+): Promise<void> {
+  return administer(command, (session) => {
+    const { db, environment } = session;
+    const links = new Links(db, new Cipher(secretKeysFor(environment, 'link')));
+    return work(links, session, (link) => linkJson(link, publicUrlOf(environment)));
+  });
+}
+
+/** As far as the config and the stored lists of tools can tell, since no worker need be running. */
+async function checkCall({ environment, db }: AdminSession, call: FixedCall): Promise<void> {
+  if (!existsSync(environment.configPath)) return;
+  const { backends } = loadConfig(environment.configPath, { starts: () => false, announces: false });
+  const backend = backends.get(call.backend);
+  if (!backend) {
+    const nearest = nearestNames(call.backend, [...backends.keys()]).join(', ');
+    throw new ToolgateError(
+      'unknown_backend',
+      `There is no backend ${quote(call.backend)}. Nearest: ${nearest}.`,
+    );
+  }
+  const tool = isToolEnabled(backend, call.tool)
+    ? await findPublishedTool(db, backend, call.tool)
+    : undefined;
+  if (!tool)
+    throw new ToolgateError(
+      'unknown_tool',
+      `${backend.name} has no tool ${quote(call.tool)}. /${backend.name}/tools lists them.`,
+    );
+  if (tool !== 'unlisted') checkArguments(tool.inputSchema, call.arguments);
+}
+
+function parseArguments(text: string): JsonObject {
+  try {
+    const value: unknown = JSON.parse(text);
+    if (isRecord(value)) return value;
+  } catch {
+    // Refused below, with the same advice.
+  }
+  throw new InvalidArgumentError(`Give a JSON object in single quotes, such as '{"path":"notes.txt"}'.`);
+}
+
+function toTable(rows: Row[]): string {
+  const columns = {
+    USER: (row: Row) => row.user,
+    CALL: (row: Row) => `${row.backend}:${row.tool}`,
+    LABEL: (row: Row) => row.label,
+    STATE: (row: Row) => row.state,
+    USES: (row: Row) => (row.max_uses === null ? row.uses : `${row.uses} of ${row.max_uses}`),
+    EXPIRES: (row: Row) => row.expires_at ?? 'never',
+    URL: (row: Row) => row.url ?? row.id,
+  };
+  return table(rows, columns, 'No links. To make one: toolgate link create USER BACKEND TOOL');
+}

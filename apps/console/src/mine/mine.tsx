@@ -1,0 +1,53 @@
+import { api } from '../api';
+import { useMe } from '../me';
+import { Dialog } from '../ui/dialog';
+import { Field, Form } from '../ui/form';
+import { Card, Page } from '../ui/page';
+import { Links } from './links';
+import { Secrets } from './secrets';
+import { Tokens } from './tokens';
+
+export function MinePage() {
+  const me = useMe();
+  return (
+    <Page title="Mine" lead="What can act in your name, and what your tools know of you.">
+      <Secrets />
+      <Tokens />
+      <Links />
+      <Card
+        title="Password"
+        lead={
+          me.has_password
+            ? 'Changing it signs you out of every other browser.'
+            : 'You use single sign-on, and have no password here.'
+        }
+        actions={
+          me.has_password && (
+            <Dialog label="Change password" title="Change password">
+              {() => <PasswordForm />}
+            </Dialog>
+          )
+        }
+      />
+    </Page>
+  );
+}
+
+function PasswordForm() {
+  const change = api.useMutation('put', '/me/password');
+  if (change.isSuccess) return <p role="status">Your password is changed.</p>;
+  return (
+    <Form
+      verb="Change"
+      mutation={change}
+      onSubmit={(values) => change.mutate({ body: { current: values('current'), next: values('next') } })}
+    >
+      <Field label="Current password">
+        <input name="current" type="password" autoComplete="current-password" required />
+      </Field>
+      <Field label="New password" hint="10 characters or more.">
+        <input name="next" type="password" autoComplete="new-password" minLength={10} required />
+      </Field>
+    </Form>
+  );
+}

@@ -1,0 +1,54 @@
+import type { Run, RunEvent } from '../generated/api';
+import { Badge } from '../ui/badge';
+import { Output } from '../ui/exact';
+import { Empty } from '../ui/loaded';
+import { duration, exactly } from '../ui/time';
+
+export function Events({ run }: { run: Run }) {
+  const { events } = run;
+  // A command's end says all that its start did.
+  const isSuperseded = ({ id, type, data }: RunEvent) =>
+    type === 'command' &&
+    data.status === 'started' &&
+    events.some((later) => later.id > id && later.data.command === data.command);
+  if (events.length === 0)
+    return <Empty>{run.ended_at === null ? 'None yet.' : 'The tool reported none.'}</Empty>;
+  return (
+    <ol className="events">
+      {events
+        .filter((event) => !isSuperseded(event))
+        .map(({ id, type, data, created_at }) => (
+          <li key={id}>
+            <div className="facts">
+              <strong>{type.replaceAll('_', ' ')}</strong>
+              {typeof data.status === 'string' && <Badge>{data.status}</Badge>}
+              <time className="muted" dateTime={created_at} title={exactly(created_at)}>
+                +{duration(Date.parse(created_at) - Date.parse(run.created_at))}
+              </time>
+            </div>
+            <Body type={type} data={data} />
+          </li>
+        ))}
+    </ol>
+  );
+}
+
+const textOf = (value: unknown) =>
+  typeof value === 'string' ? value : value === undefined ? '' : JSON.stringify(value);
+
+function Body({ type, data }: Pick<RunEvent, 'type' | 'data'>) {
+  if (type === 'command')
+    return <Output>{`$ ${textOf(data.command)}\n${textOf(data.output)}`.trim()}</Output>;
+  const known: Record<string, unknown> = {
+    progress: [[data.progress, data.total].map(textOf).filter(Boolean).join(' of '), textOf(data.message)]
+      .filter(Boolean)
+      .join(': '),
+    edit: Array.isArray(data.paths) ? data.paths.join('\n') : undefined,
+    approval: `To ${data.kind === 'command' ? 'run a command' : 'change files'} outside the sandbox`,
+  };
+  return (
+    <p className="prose">
+      {textOf(known[type] ?? data.text ?? data.message ?? data.query ?? data.data ?? data)}
+    </p>
+  );
+}

@@ -1,0 +1,12 @@
+const TONES = {
+  good: /^(succeeded|active|approved|done|up|completed)$/,
+  busy: /^(queued|running|starting|started|restarting|invited|admin|partial)$/,
+  warn: /^(awaiting_approval|needs approval|draining|not set|revise|unresolved|P2)$/,
+  bad: /^(failed|timed_out|lost|denied|forbidden|declined|no worker|silent|P0|P1)$/,
+};
+
+/** A state, in a colour that only repeats its word. */
+export function Badge({ children: state }: { children: string }) {
+  const [tone = ''] = Object.entries(TONES).find(([, states]) => states.test(state)) ?? [];
+  return <span className={`badge ${tone}`}>{state.replaceAll('_', ' ')}</span>;
+}

@@ -1,0 +1,333 @@
+import { join } from 'node:path';
+import { AxeBuilder } from '@axe-core/playwright';
+import { describeWithBrowser, startBrowser } from '../harness/browser.js';
+import { callCodex, makeRepository } from '../harness/codex.js';
+import { get, open } from '../harness/http.js';
+import { shell, startModel } from '../harness/model.js';
+import { PASSWORD } from '../harness/person.js';
+import { query, startPostgres } from '../harness/services.js';
+import { until } from '../harness/signals.js';
+import { everything, Site } from '../harness/site.js';
+
+const DESK = { viewport: { width: 1280, height: 800 } };
+const PHONE = { viewport: { width: 390, height: 780 }, isMobile: true, hasTouch: true };
+const MARKUP = '<img src=x onerror=alert(1)><script>alert(2)</script>';
+
+// The tests are one journey, in order. With SCREENSHOTS set to a folder, each screen is saved there.
+describeWithBrowser('the console', () => {
+  const site = new Site();
+  const faults = [];
+  let postgres, model, browser, server, admin, alice, token;
+
+  beforeAll(async () => {
+    [postgres, model, browser] = await Promise.all([startPostgres(), startModel(), startBrowser()]);
+    site.env.DATABASE_URL = await postgres.newDatabase();
+    const shop = makeRepository(site.path('shop'), {
+      'src/total.js':
+        'export function total(items) {\n  return items.reduce((sum, item) => sum + item.price);\n}\n',
+      'test.js': "import { total } from './src/total.js';\nconsole.log('empty cart:', total([]));\n",
+    });
+    site.configure({
+      backends: {
+        demo: everything({ scope: 'user', env: { DEMO_KEY: '${secret:demo_key}' } }),
+        files: {
+          command: 'mcp-server-filesystem',
+          args: ['${user_dir}'],
+          scope: 'user',
+          ask_tools: ['write_*'],
+        },
+        codex: model.backend({ workspaces: { shop } }),
+        u: site.unruly('u'),
+        broken: { command: 'no-such-program' },
+      },
+    });
+    server = await site.start('serve');
+  });
+  afterAll(async () => {
+    await browser.close();
+    model.close();
+    await site.close();
+    await postgres.close();
+  });
+  // A script that ran, a broken policy, or a request that left the gateway.
+  afterEach(() => expect(faults.splice(0)).toEqual([]));
+
+  async function newPage(device) {
+    const page = await (
+      await browser.newContext({ ...device, permissions: ['clipboard-read', 'clipboard-write'] })
+    ).newPage();
+    page.on('pageerror', (error) => faults.push(error.message));
+    page.on('dialog', (dialog) => faults.push(dialog.message()) && dialog.dismiss());
+    page.on(
+      'console',
+      (message) => /Content.Security|Trusted/i.test(message.text()) && faults.push(message.text()),
+    );
+    page.on('request', (request) => request.url().startsWith(server.url) || faults.push(request.url()));
+    return page;
+  }
+
+  const press = (where, name) => where.getByRole('button', { name, exact: true }).click();
+  const follow = (where, name) => where.getByRole('link', { name, exact: true }).first().click();
+  const dialog = (page) => page.getByRole('dialog');
+  const region = (page, name) => page.getByRole('region', { name, exact: true });
+  const copied = async (page, what) =>
+    press(page, `Copy ${what}`).then(() => page.evaluate(() => navigator.clipboard.readText()));
+
+  /** Holds the screen, in light and dark, against axe-core and against its own width. */
+  async function inspect(page, name) {
+    await until(async () => (await page.getByRole('status', { name: 'Loading' }).count()) === 0);
+    for (const colorScheme of ['dark', 'light']) {
+      await page.emulateMedia({ colorScheme });
+      if (process.env.SCREENSHOTS)
+        await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}-${colorScheme}.png`) });
+      const axe = new AxeBuilder({ page }).setLegacyMode();
+      const { violations } = await (colorScheme === 'dark' ? axe.withRules('color-contrast') : axe).analyze();
+      const serious = violations.filter(({ impact }) => ['serious', 'critical'].includes(impact));
+      expect(
+        serious.flatMap(({ id, nodes }) =>
+          nodes.map(({ html }) => `${name}, ${colorScheme}: ${id} at ${html}`),
+        ),
+      ).toEqual([]);
+    }
+    expect([name, await page.evaluate(() => document.documentElement.scrollWidth)]).toEqual([
+      name,
+      page.viewportSize().width,
+    ]);
+  }
+
+  async function accept(invitation) {
+    const page = await newPage(DESK);
+    await page.goto(invitation);
+    await page.getByLabel('password').fill(PASSWORD);
+    await press(page, 'Set password');
+    await page.getByText('Nothing is waiting for you.').waitFor();
+    return page;
+  }
+
+  async function choose(page, search, tool) {
+    await follow(page, 'Tools');
+    await page.getByLabel('Search tools').fill(search);
+    await page.getByRole('link', { name: new RegExp(`^${tool}`) }).click();
+  }
+
+  test('an admin invites a colleague, who signs in', async () => {
+    admin = await accept(await until(() => /http\S+invite\S+/.exec(server.stdout)?.[0]));
+    await follow(admin, 'Users');
+    await press(admin, 'Invite a colleague');
+    await admin.getByLabel('Name').fill('no spaces');
+    await press(admin, 'Add and invite');
+    expect(await admin.getByRole('alert').innerText()).toContain('cannot be a user name');
+    await admin.getByLabel('Name').fill('Alice');
+    for (const backend of ['demo', 'files', 'codex'])
+      await admin.getByLabel(backend, { exact: true }).check();
+    await admin.getByLabel('And these tools').fill('u:media\nu:hold\nu:typed\nu:read');
+    await inspect(admin, 'invite');
+    await press(admin, 'Add and invite');
+    alice = await accept(await copied(admin, 'the invitation'));
+    await admin.keyboard.press('Escape');
+
+    expect(await copied(alice, 'the set-up for ChatGPT')).toBe(`${server.url}/mcp`);
+    expect(await alice.getByRole('link', { name: 'Users' }).count()).toBe(0);
+    await inspect(alice, 'home');
+  });
+
+  test('she sets the secret that she is told of, and makes a token, by keyboard', async () => {
+    await follow(alice, 'Set it under Mine');
+    await alice.getByRole('button', { name: 'Set demo_key' }).waitFor();
+    await alice.keyboard.press('Tab');
+    await alice.keyboard.press('Enter');
+    await alice.getByLabel('Value').waitFor();
+    await alice.keyboard.type('her-own-key');
+    await alice.keyboard.press('Tab');
+    await alice.keyboard.press('Enter');
+    await alice.getByRole('button', { name: 'Replace demo_key' }).waitFor();
+
+    await press(alice, 'New token');
+    await alice.getByLabel('Label').fill('Home assistant');
+    await alice.keyboard.press('Enter');
+    token = await copied(alice, 'the token');
+    await alice.keyboard.press('Escape');
+    expect(JSON.parse((await get(server, '/demo/call/get-env', { token })).body.text).DEMO_KEY).toBe(
+      'her-own-key',
+    );
+    expect(await alice.content()).not.toMatch(new RegExp(`her-own-key|${token}`));
+  });
+
+  test('she runs a tool from its form, and sees its image', async () => {
+    await choose(alice, 'annotated', 'get-annotated-message');
+    await alice.getByLabel('messageType').selectOption('success');
+    await alice.getByLabel('includeImage').selectOption('true');
+    await press(alice, 'Run');
+    expect(
+      await region(alice, 'Result')
+        .locator('img')
+        .evaluate((image) => image.decode().then(() => image.naturalWidth)),
+    ).toBeGreaterThan(0);
+    await alice.getByLabel('Search tools').fill('');
+    await inspect(alice, 'tools');
+  });
+
+  test('her form, copied as a URL or saved as a link, makes the same call', async () => {
+    await choose(alice, 'typed', 'typed');
+    await alice.getByLabel('zip').fill('01234 &=+');
+    await alice.getByLabel('limit').fill('5');
+    await alice.getByLabel('flag').selectOption('false');
+    await alice.getByLabel('tags').fill('a, b\n["c"]');
+    const args = { zip: '01234 &=+', limit: 5, flag: false, tags: ['a, b', '["c"]'] };
+
+    await press(alice, 'Copy as URL');
+    expect(
+      (await open((await copied(alice, 'the URL')).replace('YOUR_TOKEN', token))).body.structured,
+    ).toEqual({ args });
+    await alice.keyboard.press('Escape');
+    await press(alice, 'Save as link');
+    await dialog(alice).getByLabel('Label').fill('Weekly report');
+    await press(alice, 'Make link');
+    const link = await copied(alice, 'the link');
+    await alice.keyboard.press('Escape');
+    expect((await open(link)).body.structured).toEqual({ args });
+
+    await follow(alice, 'Mine');
+    await alice.getByText('Weekly report').waitFor();
+    await inspect(alice, 'mine');
+    await press(alice, 'Revoke Weekly report');
+    await press(dialog(alice), 'Revoke');
+    await alice.getByText('No links.').waitFor();
+    expect((await open(link)).status).toBe(404);
+  });
+
+  test('she approves, on her phone, a call that was made by URL', async () => {
+    const content = `Milk\nEggs\u202e${MARKUP}`;
+    const { approval_url, poll_url } = (
+      await get(server, `/files/call/write_file?path=shopping.txt&content=${encodeURIComponent(content)}`, {
+        token,
+      })
+    ).body;
+    const phone = await newPage(PHONE);
+    await phone.goto(approval_url);
+    await phone.getByLabel('Name').fill('alice');
+    await phone.getByLabel('Password').fill(PASSWORD);
+    await inspect(phone, 'phone-sign-in');
+    await press(phone, 'Sign in');
+    expect(await phone.locator('dd').last().innerText()).toBe(`Milk\nEggsU+202E${MARKUP}`);
+    await inspect(phone, 'phone-approval');
+    await phone.getByRole('button', { name: 'Approve' }).tap();
+    await region(phone, 'Result').getByText('Successfully wrote').first().waitFor();
+    expect((await open(poll_url)).body.status).toBe('succeeded');
+    expect((await get(server, '/files/call/read_text_file?path=shopping.txt', { token })).body.text).toBe(
+      content,
+    );
+
+    for (const name of ['Runs', 'Mine', 'Tools'])
+      await follow(phone, name).then(() => inspect(phone, `phone-${name}`));
+    await phone.close();
+  });
+
+  test('a run appears in the live list, is filtered, and is cancelled', async () => {
+    await follow(alice, 'Runs');
+    await alice.getByLabel('Status').selectOption('running');
+    await alice.getByText('No run matches.').waitFor();
+    const gate = site.gate('u');
+    await get(server, `/u/call/hold?${gate.query}&_wait=0`, { token });
+    await follow(alice, 'u:hold');
+    await region(alice, 'Events').getByText('holding').waitFor();
+    await press(alice, 'Cancel this run');
+    await press(dialog(alice), 'Cancel');
+    await gate.cancelled();
+    await region(alice, 'Result').getByText('was cancelled').waitFor();
+    await follow(alice, 'Runs');
+    await alice.getByRole('link', { name: 'files:write_file' }).waitFor();
+    await inspect(alice, 'runs');
+  });
+
+  test('a Codex run shows its transcript and its diff', async () => {
+    model.script(
+      shell('cat src/total.js'),
+      shell("sed -i 's/item.price)/item.price, 0)/' src/total.js"),
+      'reduce had no starting value, so an empty cart threw. It now starts at 0.',
+    );
+    const { run_id } = await callCodex(
+      server,
+      'chat',
+      { message: 'Checkout crashes when the cart is empty. Fix it.', workspace: 'shop', mode: 'edit' },
+      { token },
+    );
+    await admin.goto(`${server.url}/-/console/runs/${run_id}`);
+    const colours = await Promise.all(
+      ['+  return', '-  return', 'export function'].map((line) =>
+        region(admin, 'Changes')
+          .getByText(line)
+          .evaluate((node) => getComputedStyle(node).color),
+      ),
+    );
+    expect(new Set(colours).size).toBe(3);
+    expect(await region(admin, 'Transcript').innerText()).toMatch(/cart is empty.*starts at 0/s);
+    await inspect(admin, 'run');
+  });
+
+  test("a tool's markup stays text, and its HTML is only ever a download", async () => {
+    await alice.goto(
+      `${server.url}/-/console/runs/${(await get(server, `/u/call/read?id=${encodeURIComponent(MARKUP)}`, { token })).body.run_id}`,
+    );
+    expect(await region(alice, 'Result').locator('pre').innerText()).toBe(MARKUP);
+    await alice.goto(
+      `${server.url}/-/console/runs/${(await get(server, '/u/call/media', { token })).body.run_id}`,
+    );
+    const url = await alice.getByRole('link', { name: 'text/html' }).getAttribute('href');
+    expect((await alice.request.get(url)).headers()).toMatchObject({
+      'content-disposition': 'attachment',
+      'content-security-policy': expect.stringContaining('sandbox'),
+    });
+    // Were markup ever to reach the page, the browser itself would refuse it.
+    await expect(alice.evaluate((markup) => (document.body.innerHTML = markup), MARKUP)).rejects.toThrow(
+      /TrustedHTML/,
+    );
+    await until(() => faults.length > 0);
+    faults.length = 0;
+  });
+
+  test('the admin sees backends, workers, the audit log and usage', async () => {
+    await get(server, '/broken/tools');
+    await follow(admin, 'Backends');
+    await region(admin, 'broken').getByText('was not found').waitFor();
+    await region(admin, 'files').getByText('alice', { exact: true }).waitFor();
+    await inspect(admin, 'backends');
+
+    await follow(admin, 'Audit');
+    await inspect(admin, 'audit');
+    await admin.getByLabel('Action').selectOption('approval');
+    await until(async () => (await admin.locator('tbody tr').count()) === 1);
+    const [download] = await Promise.all([admin.waitForEvent('download'), follow(admin, 'JSON Lines')]);
+    expect(JSON.parse((await (await download.createReadStream()).toArray()).join(''))).toMatchObject({
+      user: 'alice',
+      outcome: 'approved',
+      door: 'console',
+    });
+
+    await query(
+      site.env.DATABASE_URL,
+      `INSERT INTO audit (at, action, outcome, user_name, door, duration_ms)
+       SELECT now() - n * n % 1380 * interval '1 minute', 'call.end', CASE n % 17 WHEN 0 THEN 'failed' ELSE 'succeeded' END,
+         (ARRAY['admin', 'alice', 'alice'])[n % 3 + 1], 'url', 20 + n * 37 % 200 FROM generate_series(1, 600) n`,
+    );
+    await follow(admin, 'Usage');
+    expect(await region(admin, 'Totals').innerText()).toMatch(/alice.*\t45\n/);
+    await inspect(admin, 'usage');
+    await follow(admin, 'Users');
+    await inspect(admin, 'users');
+
+    await admin.setViewportSize(PHONE.viewport);
+    for (const name of ['Users', 'Backends', 'Audit', 'Usage'])
+      await follow(admin, name).then(() => inspect(admin, `phone-${name}`));
+  });
+
+  test('a page says so when the gateway is away, and signing out leads to the sign-in page', async () => {
+    await follow(alice, 'Home');
+    await alice.context().setOffline(true);
+    await follow(alice, 'Runs');
+    expect(await alice.getByRole('alert').innerText()).toContain('did not answer');
+    await alice.context().setOffline(false);
+    await press(alice, 'Sign out');
+    await alice.getByRole('heading', { name: 'Sign in' }).waitFor();
+  });
+});

@@ -1,0 +1,53 @@
+import type { BackendConfig } from '@toolgate/config';
+import { sha256, type Tool } from '@toolgate/core';
+import type { InstanceKey } from '@toolgate/queue';
+import { type Database, sql } from '@toolgate/store';
+import type { Context } from './context.js';
+import { Dispatcher } from './dispatcher.js';
+import { draftRun, insertRun, type Origin } from './intake.js';
+import type { ListMethod } from './methods.js';
+
+/** Time for a worker to be found and to answer, on top of the backend's own start. */
+const LISTING_MARGIN_S = 10;
+
+/** The worker's side: the api never starts a process, and learns of tools only from here. */
+export async function publishTools(
+  db: Database,
+  key: InstanceKey,
+  fingerprint: string,
+  tools: Tool[],
+): Promise<void> {
+  const text = JSON.stringify(tools);
+  await db.query(sql`
+    INSERT INTO catalogs (backend, instance, fingerprint, digest, tools)
+    VALUES (${key.backend}, ${key.instance}, ${fingerprint}, ${sha256(text)}, ${text})
+    ON CONFLICT (backend, instance) DO UPDATE
+    SET fingerprint = excluded.fingerprint, digest = excluded.digest, tools = excluded.tools
+    WHERE (catalogs.fingerprint, catalogs.digest) <> (excluded.fingerprint, excluded.digest)`);
+}
+
+/** A tool as some instance of its backend last listed it. For who has no worker to ask. */
+export async function findPublishedTool(
+  db: Database,
+  backend: BackendConfig,
+  name: string,
+): Promise<Tool | 'unlisted' | undefined> {
+  const rows = await db.query<{ tools: string }>(
+    sql`SELECT DISTINCT ON (digest) tools FROM catalogs WHERE backend = ${backend.name} AND fingerprint = ${backend.fingerprint}`,
+  );
+  if (rows.length === 0) return 'unlisted';
+  return rows.flatMap(({ tools }) => JSON.parse(tools) as Tool[]).find((tool) => tool.name === name);
+}
+
+/** Commits and sends a run that only asks the backend for a list, which starts it if need be. */
+export async function requestListing(
+  context: Context,
+  origin: Origin,
+  backend: BackendConfig,
+  method?: ListMethod,
+) {
+  const draft = { ...draftRun(origin, backend, backend.startupTimeoutS + LISTING_MARGIN_S), method };
+  const queued = await insertRun(context.db, draft);
+  if (!queued) throw new Error(`The run id ${draft.id} is taken`);
+  return { queued, timeoutS: draft.timeoutS, dispatch: new Dispatcher(context).dispatch(draft) };
+}
