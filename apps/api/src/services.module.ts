@@ -1,17 +1,6 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { Authenticator, Links, People, Secrets, Tickets, Tokens, Users } from '@toolgate/access';
-import {
-  Approvals,
-  Asks,
-  Calls,
-  Catalog,
-  Deliveries,
-  Refusals,
-  Reports,
-  Runs,
-  Sessions,
-  Waiters,
-} from '@toolgate/runs';
+import { Approvals, Asks, assembleFront, Documents, Reports } from '@toolgate/runs';
 import { Gatekeeper } from './gatekeeper.js';
 import { ApiOptions } from './options.js';
 import { Throttle } from './throttle.js';
@@ -22,19 +11,9 @@ export class ServicesModule {
   static with(options: ApiOptions): DynamicModule {
     const { context, cipher, secretKey, bootstrapToken } = options;
     const authenticator = new Authenticator(context.db, { secretKey, token: bootstrapToken });
-    const waiters = new Waiters(context);
-    const catalog = new Catalog(context, waiters);
-    const sessions = new Sessions(context);
-    const deliveries = new Deliveries(context);
-    const refusals = new Refusals(context.db);
     const services = [
-      refusals,
-      waiters,
-      catalog,
-      sessions,
-      deliveries,
-      new Calls(context, catalog, sessions, deliveries, refusals),
-      new Runs(context),
+      ...Object.values(assembleFront(context)),
+      new Documents(context.db),
       authenticator,
       new Approvals(context, authenticator),
       new Reports(context.db),

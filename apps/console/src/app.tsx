@@ -9,6 +9,7 @@ import { MeContext } from './me';
 import { MinePage } from './mine/mine';
 import { RunPage } from './runs/run';
 import { RunsPage } from './runs/runs';
+import { SavedPage } from './saved/saved';
 import { Shell } from './shell';
 import { ToolsPage } from './tools/tools';
 import { Empty, Loaded } from './ui/loaded';
@@ -25,6 +26,7 @@ export function App() {
               <Route path="/tools" component={ToolsPage} />
               <Route path="/runs" component={RunsPage} />
               <Route path="/runs/:id">{({ id }) => <RunPage key={id} id={id} />}</Route>
+              <Route path="/saved" component={SavedPage} />
               <Route path="/mine" component={MinePage} />
               {me.admin && <Route path="/admin/users" component={UsersPage} />}
               {me.admin && <Route path="/admin/backends" component={BackendsPage} />}

@@ -1,6 +1,7 @@
 import {
   Activity,
   ChartColumn,
+  FileText,
   House,
   KeyRound,
   LogOut,
@@ -58,6 +59,7 @@ export function Shell({ children }: { children: ReactNode }) {
           <NavLink href="/" label="Home" icon={House} count={waiting} />
           <NavLink href="/tools" label="Tools" icon={Wrench} />
           <NavLink href="/runs" label="Runs" icon={Activity} />
+          <NavLink href="/saved" label="Saved" icon={FileText} />
           <NavLink href="/mine" label="Mine" icon={KeyRound} />
           {me.admin && (
             <>

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Supervisor } from '@toolgate/backends';
 import { endsWithin, repeat } from '@toolgate/core';
 import { Dispatcher } from '@toolgate/runs';
+import { Delegation } from './delegation.js';
 import { Inbox } from './inbox.js';
 import { Instances } from './instances.js';
 import { Membership } from './membership.js';
@@ -28,6 +29,7 @@ export class Lifecycle {
     private readonly runner: Runner,
     private readonly inbox: Inbox,
     private readonly reporter: Reporter,
+    private readonly delegation: Delegation,
     private readonly supervisor: Supervisor,
   ) {
     this.dispatcher = new Dispatcher(options.context);
@@ -80,6 +82,7 @@ export class Lifecycle {
     await this.supervisor.close();
 
     this.stopChecking?.();
+    this.delegation.close();
     await endsWithin(
       STEP_MS,
       this.membership.leave().then(() => this.dispatcher.redirect()),

@@ -24,6 +24,7 @@ import {
   type QueuedRun,
   timedOut,
 } from '@toolgate/runs';
+import { Delegation } from './delegation.js';
 import { EventWriter } from './event-writer.js';
 import { HeldRun } from './held-run.js';
 import type { Instance, Started } from './instance.js';
@@ -55,6 +56,7 @@ export class Runner {
     private readonly options: WorkerOptions,
     private readonly membership: Membership,
     private readonly instances: Instances,
+    private readonly delegation: Delegation,
   ) {
     this.claims = new Claims(options.context);
     this.asks = new Asks(options.context.db);
@@ -161,11 +163,13 @@ export class Runner {
     const { run, signal } = held;
     const over = new AbortController();
     const events = new EventWriter(this.claims, claim, this.options.context.log);
+    const onEvent = (type: string, data: object) => events.add(type, data);
     try {
       const options = {
         signal,
         run,
-        onEvent: (type: string, data: object) => events.add(type, data),
+        onEvent,
+        gateway: this.delegation.for(run, onEvent),
         escalate: (escalation: Escalation, withdrawn: AbortSignal) =>
           escalate(
             this.options.context,

@@ -1,6 +1,7 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { Supervisor } from '@toolgate/backends';
+import { Delegation } from './delegation.js';
 import { Inbox } from './inbox.js';
 import { Instances } from './instances.js';
 import { Lifecycle } from './lifecycle.js';
@@ -9,7 +10,7 @@ import { WorkerOptions } from './options.js';
 import { Reporter } from './reporter.js';
 import { Runner } from './runner.js';
 
-@Module({ providers: [Lifecycle, Membership, Instances, Runner, Inbox, Reporter] })
+@Module({ providers: [Lifecycle, Membership, Instances, Runner, Inbox, Reporter, Delegation] })
 class WorkerModule {}
 
 export async function startWorker(options: WorkerOptions): Promise<{ stop(drainS: number): Promise<void> }> {

@@ -4,6 +4,18 @@ import type { Supervisor } from './process/supervisor.js';
 /** The most that one message from a backend, and so one result, may take. */
 export const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
 
+/** The other backends, as the caller of a run may use them. `readOnly` narrows that further. */
+export interface Gateway {
+  tools(backends: string[], options: { readOnly: boolean }): Promise<{ backend: string; tool: Tool }[]>;
+  /** A refusal or a failure is a result, for the agent to read. */
+  call(
+    backend: string,
+    tool: string,
+    args: JsonObject,
+    options: { readOnly: boolean; signal: AbortSignal },
+  ): Promise<ToolResult>;
+}
+
 export interface CallOptions {
   /** The only limit on a call's time. Aborting tells the backend, and rejects. */
   signal: AbortSignal;
@@ -13,6 +25,7 @@ export interface CallOptions {
   ask: (method: string, params: JsonObject, signal: AbortSignal) => Promise<unknown>;
   /** Asks the admins. Resolves to whether one approved. */
   escalate: (escalation: Escalation, signal: AbortSignal) => Promise<boolean>;
+  gateway: Gateway;
   run: { id: string; sessionId: string | null };
 }
 

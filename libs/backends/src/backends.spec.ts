@@ -37,6 +37,7 @@ function make(launch, more = {}) {
     leased: true,
     hasOneUser: () => true,
     log,
+    onFault: () => undefined,
     onTools() {},
     ...more,
   };

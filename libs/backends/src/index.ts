@@ -1,5 +1,5 @@
 export { BackOff } from './back-off.js';
-export type { Backend, BackendOptions, CallOptions } from './backend.js';
+export type { Backend, BackendOptions, CallOptions, Gateway } from './backend.js';
 export type { Child } from './process/child.js';
 export { readJsonLines } from './process/json-lines.js';
 export { createBackend } from './create.js';

@@ -13,13 +13,18 @@ import {
 } from '@toolgate/core';
 import { OneAtATime } from './one-at-a-time.js';
 import type { CodexOptions } from './options.js';
+import type { Parts } from './parts.js';
+import { serveHabits } from './roles/habits.js';
+import { Roles } from './roles/roles.js';
 import { Runtime } from './runtime.js';
 import { Scrubber } from './scrub.js';
 import { operatorSecrets } from './server/home.js';
+import { Job } from './threads/job.js';
 import { ThreadStore } from './threads/store.js';
-import { Conversations, type Parts } from './tools/conversations.js';
-import { ARGUMENTS, listTools } from './tools/definitions.js';
+import { Conversations } from './tools/conversations.js';
+import { ARGUMENTS, sessionTools } from './tools/definitions.js';
 import { Records } from './tools/records.js';
+import { ownerOf, Speaker } from './tools/speaker.js';
 import { Paths } from './workspaces/paths.js';
 import { Sites } from './workspaces/sites.js';
 
@@ -36,6 +41,9 @@ export class CodexBackend implements Backend {
   private readonly runtime: Runtime;
   private readonly conversations: Conversations;
   private readonly records: Records;
+  private readonly roles: Roles;
+  /** By session, from the moment that its message is taken up. */
+  private readonly jobs = new Map<string, Job>();
   private readonly sessionLock = new OneAtATime();
   private started?: Promise<void>;
   private stopTidying?: () => void;
@@ -53,6 +61,7 @@ export class CodexBackend implements Backend {
     this.runtime = new Runtime({ ...options, onFault: (message) => options.onFault(scrubber.text(message)) });
     this.conversations = new Conversations(this.parts);
     this.records = new Records(this.parts);
+    this.roles = new Roles(this.parts);
   }
 
   /** Codex itself starts with the first tool that needs it, so that stored sessions can be read without it. */
@@ -73,7 +82,7 @@ export class CodexBackend implements Backend {
   }
 
   listTools(): Promise<Tool[]> {
-    return Promise.resolve(listTools(this.options.launch));
+    return Promise.resolve([...sessionTools(this.options.launch), ...this.roles.tools()]);
   }
 
   status() {
@@ -116,8 +125,13 @@ export class CodexBackend implements Backend {
       .catch((error: unknown) => this.options.log.warn({ err: error }, 'files not removed'));
   }
 
+  /** Codex's only MCP extras are the prompts that teach an assistant to use it. */
+  request(method: string, params: JsonObject): Promise<ToolResult> {
+    return serveHabits(method, params);
+  }
+
   private dispatch(tool: string, args: JsonObject, call: CallOptions): Promise<ToolResult> {
-    const { conversations, records, runtime } = this;
+    const { conversations, records, runtime, jobs } = this;
     const sessionId =
       call.run.sessionId ?? (typeof args.session_id === 'string' ? args.session_id : call.run.id);
     const inTurn = (work: () => Promise<ToolResult>) =>
@@ -125,19 +139,25 @@ export class CodexBackend implements Backend {
         call.signal.throwIfAborted();
         return work();
       });
+    const withCodex = (work: (speaker: Speaker) => Promise<ToolResult>) =>
+      inTurn(() => this.asJob(sessionId, call, work));
+    if (args.ephemeral === true && call.run.sessionId !== null) {
+      throw new ToolgateError(
+        'bad_arguments',
+        'A session always keeps its transcript. For an ephemeral message, leave out the session.',
+      );
+    }
     switch (tool) {
       case 'chat':
-        return inTurn(() => conversations.chat(() => runtime.up(), ARGUMENTS.chat.parse(args), call));
+        return withCodex((speaker) => conversations.chat(speaker, ARGUMENTS.chat.parse(args)));
       case 'compact':
-        return inTurn(async () =>
-          conversations.compact(await runtime.up(), ARGUMENTS.compact.parse(args), call),
-        );
+        return withCodex((speaker) => conversations.compact(speaker, ARGUMENTS.compact.parse(args)));
       case 'fork':
-        return inTurn(async () => conversations.fork(await runtime.up(), ARGUMENTS.fork.parse(args)));
+        return withCodex((speaker) => conversations.fork(speaker, ARGUMENTS.fork.parse(args)));
       case 'steer':
-        return conversations.steer(ARGUMENTS.steer.parse(args));
+        return conversations.steer(jobs.get(sessionId), ARGUMENTS.steer.parse(args));
       case 'interrupt':
-        return conversations.interrupt(ARGUMENTS.interrupt.parse(args));
+        return conversations.interrupt(jobs.get(sessionId), ARGUMENTS.interrupt.parse(args));
       case 'list_sessions':
         return records.list(ARGUMENTS.list_sessions.parse(args));
       case 'archive':
@@ -150,8 +170,27 @@ export class CodexBackend implements Backend {
         return inTurn(async () => records.apply(sessionId, (await runtime.up()).process.installDir));
       case 'discard':
         return inTurn(() => records.discard(sessionId));
+      case 'saved':
+        return this.roles.library.show(call.run.id, ARGUMENTS.saved.parse(args));
       default:
-        throw new ToolgateError('unknown_tool', `Codex has no tool ${tool}.`);
+        return withCodex((speaker) => this.roles.perform(tool, speaker, args));
+    }
+  }
+
+  private async asJob(
+    key: string,
+    call: CallOptions,
+    work: (speaker: Speaker) => Promise<ToolResult>,
+  ): Promise<ToolResult> {
+    const job = new Job(call);
+    this.jobs.set(key, job);
+    try {
+      return await work(new Speaker(this.parts, await this.runtime.up(), job));
+    } finally {
+      job.end();
+      this.jobs.delete(key);
+      if (key === call.run.id)
+        await Promise.allSettled([this.runtime.loader?.forget(key), this.parts.sites.remove(key)]);
     }
   }
 
@@ -165,7 +204,7 @@ export class CodexBackend implements Backend {
     const { store, sites } = this.parts;
     const { loader } = this.runtime;
     const whenFree = (key: string, work: () => Promise<unknown>) =>
-      this.sessionLock.isBusy(key) ? undefined : this.sessionLock.run(key, work);
+      this.sessionLock.isBusy(ownerOf(key)) ? undefined : this.sessionLock.run(ownerOf(key), work);
     for (const key of loader?.idleFor(UNLOAD_AFTER_MS) ?? []) await whenFree(key, () => this.putAway(key));
     const known = [...(loader?.sessions ?? []), ...sites.sessions];
     for (const key of known.length > 0 ? await store.closed(known) : []) {

@@ -8,7 +8,19 @@ export interface Usage {
   total_tokens: number;
 }
 
-/** Kept apart from runs, so that closing a session does not erase what it cost. */
+export const noUsage = (): Usage => ({
+  input_tokens: 0,
+  cached_input_tokens: 0,
+  output_tokens: 0,
+  reasoning_output_tokens: 0,
+  total_tokens: 0,
+});
+
+export function addUsage(sum: Usage, more: Usage): void {
+  for (const key of Object.keys(sum) as (keyof Usage)[]) sum[key] += more[key];
+}
+
+/** `usage` is the run's sum so far. It is kept apart from runs, so that closing a session does not erase what it cost. */
 export async function recordUsage(
   db: Database,
   run: { id: string; userName: string; backend: string; model: string },
@@ -20,7 +32,9 @@ export async function recordUsage(
       INSERT INTO token_usage (run_id, user_name, backend, model, input_tokens, cached_input_tokens, output_tokens)
       VALUES (${run.id}, ${run.userName}, ${run.backend}, ${run.model},
         ${usage.input_tokens}, ${usage.cached_input_tokens}, ${usage.output_tokens})
-      ON CONFLICT DO NOTHING`),
+      ON CONFLICT (run_id) DO UPDATE SET input_tokens = excluded.input_tokens,
+        cached_input_tokens = excluded.cached_input_tokens, output_tokens = excluded.output_tokens
+      WHERE excluded.input_tokens > token_usage.input_tokens`),
   );
 }
 

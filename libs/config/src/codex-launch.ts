@@ -30,7 +30,7 @@ export function isCodexInstalled(env: Variables = process.env): boolean {
 
 /** Adds Codex's own settings to the launch of its program. `fill` expands placeholders. */
 export function toCodexLaunch(
-  { template, file }: BackendConfig,
+  { template, file, roles, lenses }: BackendConfig,
   program: Omit<ProcessLaunch, 'kind'>,
   context: LaunchContext,
   fill: (value: string) => string,
@@ -67,6 +67,8 @@ export function toCodexLaunch(
     ...(pinned !== undefined && { command: process.execPath, args: [pinned, ...program.args] }),
     kind: 'codex',
     config,
+    roles,
+    lenses,
     secrets: [...program.secrets, ...providerSecrets(config, program.env)],
     sandbox: template.sandbox !== 'none',
     mayEscalate: template.escalations === 'ask',

@@ -90,6 +90,16 @@ test.each([
     /:5: .*also in enabled_tools/,
   ],
   ["inheriting the gateway's token", entry(['inherit_env: [TOOLGATE_TOKEN]']), /:4: .*never passed on/],
+  [
+    'a misspelt role',
+    'backends:\n  c:\n    type: codex\n    roles:\n      reserch: { effort: low }',
+    /:5: .*new role needs.*research/,
+  ],
+  [
+    'a review that would write',
+    'backends:\n  c:\n    type: codex\n    roles:\n      review: { mode: edit }',
+    /:5: .*always read-only/,
+  ],
   ['a guard that would not hold', entry(['ask: always']), /:4: .*never, destructive/],
   ['a blank list of enabled tools', entry(['enabled_tools:']), /:4: .*Must be a list/],
   ['a timeout with a unit', entry(['default_timeout_s: 2m']), /:4: .*number of seconds/],

@@ -22,7 +22,6 @@ export {
 } from './permissions.js';
 export {
   type ContentBlock,
-  DIFF_URI,
   type FileInfo,
   joinFiles,
   resultResources,
@@ -31,7 +30,7 @@ export {
   type StoredResult,
   type ToolResult,
 } from './result.js';
-export { isDestructive, isReadOnly, isRepeatable, SESSION_USE, type Tool } from './tool.js';
+export { isDestructive, isReadOnly, isRepeatable, OWN_TIMEOUT, SESSION_USE, type Tool } from './tool.js';
 export { newId, randomText, sha256 } from './ids.js';
 export {
   hasEnded,
@@ -44,3 +43,13 @@ export {
 } from './run.js';
 export { endsWithin, pause, repeat, unlessAborted } from './timing.js';
 export { type JsonType, Schema, typeOf } from './schema.js';
+export { attach, DIFF_FILE, resolveLinks } from './attachments.js';
+export {
+  EFFORTS,
+  REVIEW_GATES,
+  ROLE_MODES,
+  type RoleSettings,
+  SESSION_TOOLS,
+  TASK_ROLES,
+} from './codex-roles.js';
+export { joinName, splitName } from './tool-names.js';

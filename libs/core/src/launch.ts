@@ -1,3 +1,4 @@
+import type { RoleSettings } from './codex-roles.js';
 import type { JsonObject } from './json.js';
 
 interface LaunchBase {
@@ -41,6 +42,9 @@ export interface CodexLaunch extends Omit<ProcessLaunch, 'kind'> {
   sandbox: boolean;
   /** Whether its requests to leave the sandbox go to the admins. Otherwise they are declined. */
   mayEscalate: boolean;
+  roles: Record<string, RoleSettings>;
+  /** What each of the admin's own lenses looks for. */
+  lenses: Record<string, string>;
   /** This user's, the scratch workspace first. */
   workspaces: Workspace[];
   /** What commands may read besides the system and their workspace. */

@@ -10,14 +10,13 @@ export interface ToolResult {
   isError?: boolean;
 }
 
-/** Names the resource in which a result carries what its run changed. */
-export const DIFF_URI = 'toolgate:changes.diff';
-
 export interface FileInfo {
   /** The position in `content` of the block that the bytes came from. */
   index: number;
   mime: string;
   size: number;
+  /** Set for a file that the gateway attached. */
+  name?: string;
 }
 
 /** A result whose binary data is kept apart, so that reading it never loads the files. */
@@ -33,7 +32,8 @@ export function splitFiles(result: ToolResult): { result: StoredResult; bytes: B
     if (typeof base64 !== 'string') return holder;
     const data = Buffer.from(base64, 'base64');
     const mime = typeof holder.mimeType === 'string' ? holder.mimeType : 'application/octet-stream';
-    files.push({ index, mime, size: data.length });
+    const name = /^toolgate:([\w.-]{1,150}\.(?:md|txt|diff))$/.exec(String(holder.uri))?.[1];
+    files.push({ index, mime, size: data.length, ...(name !== undefined && { name }) });
     bytes.push(data);
     return rest;
   };

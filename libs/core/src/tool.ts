@@ -2,9 +2,12 @@ import type { JsonObject } from './json.js';
 
 /**
  * A key in a tool's `_meta`. With `names`, its argument `session_id` must be one of the caller's sessions.
- * With `converses`, its `message` is also one in that session, or opens a new one unless `ephemeral` is set.
+ * With `converses`, the call is also a message in that session, or opens a new one unless `ephemeral` is set.
  */
 export const SESSION_USE = 'toolgate/session';
+
+/** A key in a tool's `_meta`: its own default timeout, in seconds. */
+export const OWN_TIMEOUT = 'toolgate/timeout_s';
 
 /** A tool as MCP describes it. Fields that the gateway does not read are kept as they came. */
 export interface Tool {

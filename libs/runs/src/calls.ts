@@ -5,6 +5,7 @@ import {
   hasCode,
   isRecord,
   type JsonObject,
+  OWN_TIMEOUT,
   type Run,
   sha256,
   type Tool,
@@ -152,8 +153,13 @@ export class Calls {
     const undelivered = collect && (await this.deliveries.findUndelivered(collect.hash));
     if (undelivered) return { run: undelivered, fresh: false };
 
-    const session = await this.sessions.forCall(origin.caller, backend.name, tool, input.arguments, sent);
-    const draft = draftRun(origin, backend, input.timeoutS ?? backend.defaultTimeoutS);
+    // Only the gateway's own tools are believed about sessions and timeouts. Another server's `_meta` is just passed on.
+    const isOwn = backend.kind === 'codex';
+    const session = isOwn
+      ? await this.sessions.forCall(origin.caller, backend.name, tool, input.arguments, sent)
+      : sent;
+    const ownTimeoutS = isOwn ? (tool._meta?.[OWN_TIMEOUT] as number | undefined) : undefined;
+    const draft = draftRun(origin, backend, input.timeoutS ?? ownTimeoutS ?? backend.defaultTimeoutS);
     if (isMethod) draft.method = tool.name;
     const reference = input.reference && referenceHash(origin.caller, input.reference);
     draft.call = {

@@ -20,7 +20,8 @@ export async function endRun(
   const status = statusOf(outcome);
   const error = 'error' in outcome ? outcome.error : undefined;
   const stored = 'result' in outcome ? splitFiles(outcome.result) : undefined;
-  const detail = error ? JSON.stringify({ code: error.code, by }) : null;
+  const detail = sql`nullif(json_strip_nulls(json_build_object(
+    'code', ${error?.code ?? null}::text, 'by', ${by ?? null}::text, 'parent_run_id', parent_id))::text, '{}')`;
   const files = stored?.bytes.length
     ? sql`, files AS (
         INSERT INTO run_files (run_id, index, bytes)
@@ -37,7 +38,7 @@ export async function endRun(
         result = ${stored ? JSON.stringify(stored.result) : null},
         error_code = ${error?.code ?? null}, error = ${error ? JSON.stringify(error.message) : null}
       WHERE id = ${run.id} AND ${UNFINISHED} AND ${condition}
-      RETURNING id, user_id, token_id, door, address, backend, tool, session_id, waiters,
+      RETURNING id, user_id, token_id, door, address, backend, tool, session_id, waiters, parent_id,
         least(extract(epoch FROM now() - coalesce(approved_at, created_at)) * 1000, 2e9)::int AS ms
     ), audited AS (
       INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id, duration_ms, detail)

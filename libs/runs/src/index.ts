@@ -22,3 +22,5 @@ export { type Approval, Approvals, type Decision, mayDecide } from './approvals/
 export { escalate } from './approvals/escalations.js';
 export { type Report, Reports } from './reports.js';
 export { readActivity } from './statistics.js';
+export { Documents } from './documents.js';
+export { assembleFront } from './front.js';

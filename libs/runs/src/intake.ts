@@ -19,6 +19,8 @@ export interface Origin {
   caller: Caller;
   door: string;
   address?: string;
+  /** Set when Codex makes the call, in the course of that run. */
+  parentRunId?: string;
   /** Aborts when the caller has gone. That never cancels a run, but none is made for nobody. */
   hangUp?: AbortSignal;
 }
@@ -101,19 +103,20 @@ export async function insertRun(db: Database, run: NewRun): Promise<Run | undefi
     WITH room AS (${room}), inserted AS (
       INSERT INTO runs (id, user_id, token_id, door, address, backend, instance, tool, arguments, session_id,
         repeatable, status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until,
-        method, can_answer)
+        method, can_answer, parent_id)
       SELECT ${run.id}, ${user.id}, ${token.id}, ${origin.door}, ${origin.address ?? null}, ${run.backend},
         ${run.instance}, ${call?.tool.name ?? null}, ${JSON.stringify(call?.arguments ?? {})},
         ${call?.session?.id ?? null}, ${!call || isRepeatable(call.tool)}, ${status},
         now() + make_interval(secs => ${call?.approval?.expiresS ?? run.timeoutS}), ${ENQUEUE_AGAIN_AT}, seat, ${[db.processId]},
         ${call?.key?.hash ?? null}, ${call?.key?.call ?? call?.collect?.hash ?? call?.reference ?? null}, ${db.processId}, now() + make_interval(secs => ${collectS}),
-        ${run.method ?? null}, ${call?.canAnswer ?? []}
+        ${run.method ?? null}, ${call?.canAnswer ?? []}, ${origin.parentRunId ?? null}
       FROM room WHERE lacking IS NULL
       ON CONFLICT DO NOTHING
       RETURNING id, token_id, door, address, backend, tool, session_id, created_at, deadline
     ), audited AS (
-      INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id)
-      SELECT 'call.accept', ${status}, ${user.name}, token_id, door, address, backend, tool, id
+      INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id, detail)
+      SELECT 'call.accept', ${status}, ${user.name}, token_id, door, address, backend, tool, id,
+        ${origin.parentRunId === undefined ? null : JSON.stringify({ parent_run_id: origin.parentRunId })}
       FROM inserted WHERE tool IS NOT NULL
     )${message}${approval}
     SELECT lacking, (SELECT created_at FROM inserted) FROM room`);

@@ -18,7 +18,7 @@ const asTool = (name: string): Tool => ({ name, inputSchema: {}, annotations: { 
 /** These requests cannot wait for a person, so one that `ask_tools` covers is not offered at all. */
 export function mayRequest(caller: Caller, backend: BackendConfig, method: string): boolean {
   return (
-    backend.kind === 'mcp' &&
+    (backend.kind === 'mcp' || (backend.kind === 'codex' && method !== 'resources/read')) &&
     isToolEnabled(backend, method) &&
     !needsApproval(backend, asTool(method)) &&
     mayCall(caller, backend.name, asTool(method))

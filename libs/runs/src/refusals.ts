@@ -33,12 +33,13 @@ export class Refusals {
   }
 
   private write(
-    { caller, door, address }: Origin,
+    { caller, door, address, parentRunId }: Origin,
     action: string,
     { backend, tool }: Subject,
     { code }: ToolgateError,
   ) {
     const actor = { userName: caller.user.name, tokenId: caller.token.id, door, address };
-    return this.db.orm((orm) => writeAudit(orm, actor, { action, outcome: code, backend, tool }));
+    const detail = parentRunId === undefined ? undefined : { parent_run_id: parentRunId };
+    return this.db.orm((orm) => writeAudit(orm, actor, { action, outcome: code, backend, tool, detail }));
   }
 }

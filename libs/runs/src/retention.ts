@@ -45,10 +45,11 @@ async function prune({ db, config, log }: Context): Promise<void> {
     sessions: await deleteOld(
       sql`sessions`,
       sessionsS,
-      (cutoff) => sql`created_at < ${cutoff}
+      (cutoff) => sql`created_at < ${cutoff} AND parent_id IS NULL
         AND NOT EXISTS (SELECT FROM messages WHERE session_id = sessions.id AND created_at >= ${cutoff})
         AND NOT EXISTS (SELECT FROM runs WHERE session_id = sessions.id AND ended_at IS NULL)`,
     ),
+    documents: await deleteOld(sql`documents`, sessionsS, (cutoff) => sql`created_at < ${cutoff}`),
     usage: await deleteOld(sql`token_usage`, auditS, (cutoff) => sql`at < ${cutoff}`),
     audit: await deleteOld(sql`audit`, auditS, (cutoff) => sql`at < ${cutoff}`),
   };

@@ -1,8 +1,7 @@
 import {
   type Caller,
-  DIFF_URI,
+  DIFF_FILE,
   hasEnded,
-  isRecord,
   isNarrowed,
   type JsonObject,
   printable,
@@ -89,15 +88,35 @@ export class Runs {
   }
 
   /** What was asked, by whom, and how often a worker took it up. */
-  async request(run: Run): Promise<{ user: string; door: string; arguments: JsonObject; attempts: number }> {
+  async request(
+    run: Run,
+  ): Promise<{
+    user: string;
+    door: string;
+    arguments: JsonObject;
+    attempts: number;
+    parent_run_id: string | null;
+  }> {
     const row = await this.context.db.orm((orm) =>
       orm.run.findUnique({
         where: { id: run.id },
-        select: { door: true, arguments: true, attempts: true, user: { select: { name: true } } },
+        select: {
+          door: true,
+          arguments: true,
+          attempts: true,
+          parentId: true,
+          user: { select: { name: true } },
+        },
       }),
     );
     if (!row) throw unknownRun(run.id);
-    return { ...row, user: row.user.name, arguments: JSON.parse(row.arguments) as JsonObject };
+    const { parentId, user, ...rest } = row;
+    return {
+      ...rest,
+      user: user.name,
+      parent_run_id: parentId,
+      arguments: JSON.parse(row.arguments) as JsonObject,
+    };
   }
 
   async events(run: Run, since: number): Promise<RunEvent[]> {
@@ -112,7 +131,7 @@ export class Runs {
     }));
   }
 
-  async file(run: Run, index: number): Promise<{ mime: string; bytes: Uint8Array }> {
+  async file(run: Run, index: number): Promise<{ mime: string; name?: string; bytes: Uint8Array }> {
     const info = run.result?.files.find((file) => file.index === index);
     if (!info)
       throw new ToolgateError('not_found', 'This run has no such file. Use a URL from its list of files.');
@@ -121,15 +140,13 @@ export class Runs {
     );
     if (!row)
       throw new ToolgateError('not_found', 'This file is no longer kept. Call the tool again for a new one.');
-    return { mime: info.mime, bytes: row.bytes };
+    return { ...info, bytes: row.bytes };
   }
 
   /** The diff that a Codex run has among its files, if it changed anything and the file is still kept. */
   async diff(run: Run): Promise<string | undefined> {
-    const index = run.result?.content.findIndex(
-      ({ resource }) => isRecord(resource) && resource.uri === DIFF_URI,
-    );
-    if (index === undefined || index < 0) return undefined;
+    const index = run.result?.files.find(({ name }) => name === DIFF_FILE)?.index;
+    if (index === undefined) return undefined;
     const row = await this.context.db.orm((orm) =>
       orm.runFile.findUnique({ where: { runId_index: { runId: run.id, index } } }),
     );

@@ -104,7 +104,7 @@ export class Sessions {
         'This session is archived. Call unarchive first, or open a new one.',
       );
 
-    const message = String(args.message);
+    const message = tool.name === CHAT ? String(args.message) : asMessage(tool, args);
     if (session) return { id: session.id, message };
     return args.ephemeral === true
       ? undefined
@@ -150,9 +150,17 @@ export class Sessions {
   }
 
   private find(caller: Caller, backend: string, id: string): Promise<Session | null> {
-    const where = { id: printable(id), backend: printable(backend), userId: caller.user.id };
+    const where = { id: printable(id), backend: printable(backend), userId: caller.user.id, parentId: null };
     return this.context.db.orm((orm) => orm.session.findFirst({ where }));
   }
+}
+
+/** A role's call, for the transcript. Its run has the arguments in full. */
+function asMessage({ name }: Tool, { message, ...rest }: JsonObject): string {
+  const more = Object.entries(rest).flatMap(([key, value]) =>
+    key === 'session_id' ? [] : [`${key}: ${printable(JSON.stringify(value))}`],
+  );
+  return [typeof message === 'string' ? `${name}: ${message}` : name, ...more].join('\n');
 }
 
 function checkMayChat(caller: Caller, backend: string): void {

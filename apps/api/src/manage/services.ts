@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Links, People, Secrets, Tokens, Users } from '@toolgate/access';
-import { Approvals, Calls, Catalog, Reports, Runs, Sessions } from '@toolgate/runs';
+import { Approvals, Calls, Catalog, Documents, Reports, Runs, Sessions } from '@toolgate/runs';
 import { ApiOptions } from '../options.js';
 import { Browsers } from '../people/browsers.js';
 import { Throttle } from '../throttle.js';
@@ -14,6 +14,7 @@ export class Services {
     readonly browsers: Browsers,
     readonly calls: Calls,
     readonly catalog: Catalog,
+    readonly documents: Documents,
     readonly links: Links,
     readonly people: People,
     readonly reports: Reports,

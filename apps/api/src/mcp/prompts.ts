@@ -1,5 +1,5 @@
 import type { CompleteResult, GetPromptResult, Prompt } from '@modelcontextprotocol/server';
-import { joinName, splitName } from '../tool-names.js';
+import { joinName, splitName } from '@toolgate/core';
 import { listAll, passOn } from './pass-on.js';
 import { ownerOf } from './resources.js';
 import { guarded, type Server } from './sdk.js';

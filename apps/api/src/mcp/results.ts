@@ -1,5 +1,5 @@
 import type { CallToolResult } from '@modelcontextprotocol/server';
-import { hasEnded, joinFiles, type Run, runPageUrl } from '@toolgate/core';
+import { hasEnded, joinFiles, resolveLinks, type Run, runPageUrl } from '@toolgate/core';
 import type { Visit } from './visit.js';
 
 export const RUN_ID_META = 'toolgate/run_id';
@@ -14,7 +14,7 @@ export const textResult = (text: string, isError = false): CallToolResult => ({
  * such a tool "still running" has to be an error.
  */
 export async function toolResult(
-  { services, compact }: Visit,
+  { services, compact, caller }: Visit,
   run: Run,
   hasOutputSchema = false,
 ): Promise<CallToolResult> {
@@ -30,7 +30,15 @@ export async function toolResult(
     return { ...textResult(text, hasOutputSchema), _meta: own };
   }
   if (!run.result) return { ...textResult(run.error?.message ?? run.status, true), _meta: own };
-  const result = joinFiles(run.result, await services.runs.fileBytes(run)) as CallToolResult;
+  const whole = joinFiles(run.result, await services.runs.fileBytes(run));
+  // A prompt or a log would fill the model's context, so what the result links to is left behind its link.
+  const fileUrl = (index: number) =>
+    `${services.options.publicUrl}/-/r/${services.tickets.issue(run.id, caller.token.id)}/files/${index}`;
+  const { structured, linked } = resolveLinks(run.result, run.id, fileUrl);
+  const content = whole.content.filter((_, at) => !linked.some(({ index }) => index === at));
+  if (linked.length > 0)
+    content.push({ type: 'text', text: linked.map(({ label, url }) => `${label}: ${url}`).join('\n') });
+  const result = { ...whole, content, structuredContent: structured } as CallToolResult;
   // Many clients show the model only the text, and it needs this id to go on.
   const session = run.sessionId === null ? [] : textResult(`session_id: ${run.sessionId}`).content;
   return { ...result, content: [...result.content, ...session], _meta: { ...result._meta, ...own } };

@@ -4,13 +4,14 @@ import {
   hasCode,
   hasEnded,
   isRecord,
+  joinName,
   type JsonObject,
   quote,
+  splitName,
   type Tool,
   ToolgateError,
 } from '@toolgate/core';
 import { checkArguments, type Submission } from '@toolgate/runs';
-import { joinName, splitName } from '../tool-names.js';
 import { fitTool } from './fit.js';
 import { canAnswer, type Exchange, follow, isModern, toInputRequests } from './follow.js';
 import { referenceOf } from './legacy.js';

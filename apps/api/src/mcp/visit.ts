@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { Tickets } from '@toolgate/access';
 import { Asks, Calls, Catalog, type Origin, Runs, Waiters } from '@toolgate/runs';
 import { Gatekeeper } from '../gatekeeper.js';
 import { ApiOptions } from '../options.js';
@@ -14,6 +15,7 @@ export class Services {
     readonly waiters: Waiters,
     readonly asks: Asks,
     readonly gatekeeper: Gatekeeper,
+    readonly tickets: Tickets,
   ) {}
 }
 

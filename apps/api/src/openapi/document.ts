@@ -1,5 +1,4 @@
-import { isReadOnly, type JsonObject, RUN_STATUSES, type Tool } from '@toolgate/core';
-import { joinName } from '../tool-names.js';
+import { isReadOnly, joinName, type JsonObject, RUN_STATUSES, type Tool } from '@toolgate/core';
 import { toComponents } from './schemas.js';
 
 const string = { type: 'string' };

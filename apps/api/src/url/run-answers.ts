@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import {
   hasEnded,
+  resolveLinks,
   resultResources,
   resultText,
   type Run,
@@ -42,6 +43,7 @@ export class RunAnswers {
   state(visit: Visit, run: Run) {
     const { result, error } = run;
     const url = this.urls.run(visit, run);
+    const fileUrl = (index: number) => `${url}/files/${index}`;
     const pollUrl = hasEnded(run) ? undefined : keepingFormat(url, visit);
     const approvalUrl = run.status === 'awaiting_approval' ? this.urls.approval(run) : undefined;
     const resources = result ? resultResources(result) : [];
@@ -52,13 +54,14 @@ export class RunAnswers {
       text: result
         ? resultText(result)
         : (error?.message ?? (approvalUrl === undefined ? STILL_RUNNING : awaiting(approvalUrl))),
-      structured: result?.structuredContent ?? null,
+      structured: (result && resolveLinks(result, run.id, fileUrl).structured) ?? null,
       run_id: run.id,
       status: run.status,
-      files: (result?.files ?? []).map(({ index, mime, size }) => ({
-        url: `${url}/files/${index}`,
+      files: (result?.files ?? []).map(({ index, mime, size, name }) => ({
+        url: fileUrl(index),
         mime,
         size,
+        name,
       })),
       resources: resources.length > 0 ? resources : undefined,
       code: error?.code,
@@ -90,7 +93,7 @@ function resultBlocks(
   visit: Visit,
   url: string,
   result: StoredResult,
-  files: { url: string; mime: string; size: number }[],
+  files: { url: string; mime: string; size: number; name?: string }[],
 ): Block[] {
   const resources = resultResources(result).map(({ text, ...rest }) =>
     typeof text === 'string' ? `${JSON.stringify(rest)}\n${text}` : JSON.stringify(rest),
@@ -108,7 +111,12 @@ function resultBlocks(
       url: `${url}?_format=${visit.format}&page=${number + 1}`,
     });
   }
-  blocks.push(...files.map((file) => ({ label: `File (${file.mime}, ${file.size} bytes)`, url: file.url })));
+  blocks.push(
+    ...files.map((file) => ({
+      label: `${file.name ?? 'File'} (${file.mime}, ${file.size} bytes)`,
+      url: file.url,
+    })),
+  );
   if (result.structuredContent !== undefined && result.content.some((block) => block.type === 'text')) {
     blocks.push({ label: 'The structured result', url: `${url}?_format=json` });
   }

@@ -1,3 +1,4 @@
+import { Link } from 'wouter';
 import type { Run, RunEvent } from '../generated/api';
 import { Badge } from '../ui/badge';
 import { Output } from '../ui/exact';
@@ -21,6 +22,7 @@ export function Events({ run }: { run: Run }) {
           <li key={id}>
             <div className="facts">
               <strong>{type.replaceAll('_', ' ')}</strong>
+              {typeof data.lens === 'string' && <Badge>{data.lens}</Badge>}
               {typeof data.status === 'string' && <Badge>{data.status}</Badge>}
               <time className="muted" dateTime={created_at} title={exactly(created_at)}>
                 +{duration(Date.parse(created_at) - Date.parse(run.created_at))}
@@ -39,6 +41,12 @@ const textOf = (value: unknown) =>
 function Body({ type, data }: Pick<RunEvent, 'type' | 'data'>) {
   if (type === 'command')
     return <Output>{`$ ${textOf(data.command)}\n${textOf(data.output)}`.trim()}</Output>;
+  if (type === 'call')
+    return (
+      <Link href={`/runs/${textOf(data.run_id)}`}>
+        {textOf(data.backend)}:{textOf(data.tool)}
+      </Link>
+    );
   const known: Record<string, unknown> = {
     progress: [[data.progress, data.total].map(textOf).filter(Boolean).join(' of '), textOf(data.message)]
       .filter(Boolean)

@@ -25,14 +25,14 @@ export function Result({ run, actions }: { run: Run; actions?: ReactNode }) {
         {isBlank && <Empty>{WAITING[run.status] ?? 'The tool answered with nothing.'}</Empty>}
         {code === null ? text && <Output>{text}</Output> : <p className="notice bad">{text}</p>}
       </div>
-      {files.map(({ index, mime, size }) => {
+      {files.map(({ index, mime, size, name }) => {
         const url = `${API_URL}/runs/${run.id}/files/${index}`;
         return (
           <div key={index} className="file">
             {IMAGE.test(mime) && <img src={url} alt="An image that the tool made" />}
             {AUDIO.test(mime) && <audio src={url} controls />}
             <a href={url} download>
-              <Download /> {mime}, {size.toLocaleString()} bytes
+              <Download /> {name ?? mime}, {size.toLocaleString()} bytes
             </a>
           </div>
         );

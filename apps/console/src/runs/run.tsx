@@ -1,3 +1,4 @@
+import { Link } from 'wouter';
 import { api } from '../api';
 import { Approvals } from '../approvals/approvals';
 import type { Run } from '../generated/api';
@@ -81,6 +82,9 @@ function Facts({ run }: { run: Run }) {
         <span>ran for {duration(Date.parse(ended_at) - Date.parse(started_at))}</span>
       )}
       {run.attempts > 1 && <span>{run.attempts} attempts</span>}
+      {run.parent_run_id !== null && (
+        <Link href={`/runs/${run.parent_run_id}`}>The Codex run that made it</Link>
+      )}
       <code>{run.id}</code>
     </p>
   );

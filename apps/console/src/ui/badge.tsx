@@ -1,8 +1,8 @@
 const TONES = {
   good: /^(succeeded|active|approved|done|up|completed)$/,
-  busy: /^(queued|running|starting|started|restarting|invited|admin|partial)$/,
-  warn: /^(awaiting_approval|needs approval|draining|not set|revise|unresolved|P2)$/,
-  bad: /^(failed|timed_out|lost|denied|forbidden|declined|no worker|silent|P0|P1)$/,
+  busy: /^(queued|running|starting|started|restarting|invited|admin)$/,
+  warn: /^(awaiting_approval|needs approval|draining|not set)$/,
+  bad: /^(failed|timed_out|lost|denied|forbidden|declined|no worker|silent)$/,
 };
 
 /** A state, in a colour that only repeats its word. */

@@ -51,7 +51,7 @@ describe('chat', () => {
   test('listing the tools starts no Codex', async () => {
     const names = (await get(server, '/codex/tools')).body.tools.map(({ name }) => name);
     expect(names.join(' ')).toBe(
-      'chat list_sessions steer interrupt fork compact archive unarchive diff apply discard',
+      'chat list_sessions steer interrupt fork compact archive unarchive diff apply discard saved research brainstorm plan build validate sync_docs reverse_engineer implement_plan review_plan review_code review_docs review',
     );
     expect(appServersOf(server)).toEqual([]);
   });

@@ -13,6 +13,35 @@ export const shell = (cmd, more) => ({
   arguments: JSON.stringify({ cmd, yield_time_ms: 30_000, ...more }),
 });
 
+export const callTool = (name, args) => ({
+  type: 'function_call',
+  call_id: `call-${++ids}`,
+  name,
+  arguments: JSON.stringify(args),
+});
+
+/** The last message that a request has from the user. */
+export const promptOf = ({ input }) =>
+  input
+    .findLast(({ role }) => role === 'user')
+    .content.map(({ text }) => text)
+    .join('\n');
+
+/** A task role's answer. */
+export const report = (summary, more) =>
+  JSON.stringify({ summary, completeness: 'complete', facts: [], next_steps: [], warnings: [], ...more });
+
+export const finding = (priority, place, explanation = `Wrong at ${place}.`) => ({
+  priority,
+  place,
+  explanation,
+  suggested_fix: 'Mend it.',
+});
+
+/** A review gate's answer. */
+export const verdict = (word, ...findings) =>
+  JSON.stringify({ findings, summary: `It is ${word}.`, verdict: word });
+
 export const addFile = (path, line) => ({
   type: 'custom_tool_call',
   call_id: `call-${++ids}`,
@@ -35,7 +64,7 @@ export function held(step) {
 
 /**
  * The one part that is not real: a language model that answers from a script. A step is a message, a tool
- * call, or `{status, error}`. Past the script's end it says "ok". Each answer costs 10 + 5 tokens.
+ * call, `{status, error}`, `{breaksAfter: message}`, or a function from the request to one of those. Past the script's end it says "ok". Each answer costs 10 + 5 tokens.
  */
 export async function startModel() {
   const steps = [];
@@ -44,8 +73,10 @@ export async function startModel() {
     if (request.method !== 'POST' || request.url !== '/v1/responses')
       return response.writeHead(request.headers.upgrade ? 426 : 404).end();
     requests.push({ ...(await json(request)), authorization: request.headers.authorization });
-    const next = steps.shift() ?? 'ok';
-    const step = next.take ? await next.take() : next;
+    const planned = steps.shift() ?? 'ok';
+    const next = typeof planned === 'function' ? planned(requests.at(-1)) : planned;
+    const { breaksAfter } = next;
+    const step = next.take ? await next.take() : (breaksAfter ?? next);
     if (step.status) return response.writeHead(step.status).end(JSON.stringify({ error: step.error }));
     const item =
       typeof step === 'string'
@@ -61,6 +92,7 @@ export async function startModel() {
       { type: 'response.output_item.done', item },
       { type: 'response.completed', response: { id: `response-${++ids}`, usage } },
     ];
+    if (breaksAfter) events.pop();
     response.writeHead(200, { 'content-type': 'text/event-stream' });
     response.end(events.map((event) => `event: ${event.type}\ndata: ${JSON.stringify(event)}\n\n`).join(''));
   }).listen(0, '127.0.0.1');
@@ -101,6 +133,7 @@ export async function startModel() {
     script: (...script) => void steps.splice(0, steps.length, ...script),
     /** All that the model was last shown. */
     seen: () => JSON.stringify(requests.at(-1).input),
+    prompt: () => promptOf(requests.at(-1)),
     /** What its last tool call gave. */
     output: () => requests.at(-1).input.findLast(({ type }) => type?.endsWith('_output')).output,
     close: () => void server.close().closeAllConnections(),

@@ -3,7 +3,7 @@ import { AxeBuilder } from '@axe-core/playwright';
 import { describeWithBrowser, startBrowser } from '../harness/browser.js';
 import { callCodex, makeRepository } from '../harness/codex.js';
 import { get, open } from '../harness/http.js';
-import { shell, startModel } from '../harness/model.js';
+import { report, shell, startModel } from '../harness/model.js';
 import { PASSWORD } from '../harness/person.js';
 import { query, startPostgres } from '../harness/services.js';
 import { until } from '../harness/signals.js';
@@ -265,6 +265,15 @@ describeWithBrowser('the console', () => {
     await inspect(admin, 'run');
   });
 
+  test('a result that was saved under a slug can be read, as text', async () => {
+    model.script(report(`Use the browser's own setting. ${MARKUP}`));
+    await callCodex(server, 'research', { message: 'How do others do it?', slug: 'dark-mode' }, { token });
+    await follow(alice, 'Saved');
+    await press(region(alice, 'dark-mode'), 'Read research');
+    expect(await dialog(alice).locator('pre').innerText()).toMatch(/^---\nkind: research\n.*<script>/s);
+    await inspect(alice, 'saved');
+  });
+
   test("a tool's markup stays text, and its HTML is only ever a download", async () => {
     await alice.goto(
       `${server.url}/-/console/runs/${(await get(server, `/u/call/read?id=${encodeURIComponent(MARKUP)}`, { token })).body.run_id}`,
@@ -311,7 +320,7 @@ describeWithBrowser('the console', () => {
          (ARRAY['admin', 'alice', 'alice'])[n % 3 + 1], 'url', 20 + n * 37 % 200 FROM generate_series(1, 600) n`,
     );
     await follow(admin, 'Usage');
-    expect(await region(admin, 'Totals').innerText()).toMatch(/alice.*\t45\n/);
+    expect(await region(admin, 'Totals').innerText()).toMatch(/alice.*\t60\n/);
     await inspect(admin, 'usage');
     await follow(admin, 'Users');
     await inspect(admin, 'users');

@@ -1,7 +1,7 @@
 import SwaggerParser from '@apidevtools/swagger-parser';
 import { get, open } from '../harness/http.js';
 import { PASSWORD, Person } from '../harness/person.js';
-import { startPostgres } from '../harness/services.js';
+import { query, startPostgres } from '../harness/services.js';
 import { BOOTSTRAP, Site } from '../harness/site.js';
 
 const site = new Site();
@@ -31,6 +31,13 @@ const waiting = async () =>
 const CALL = { backend: 'u', tool: 'read', arguments: { id: 'x' } };
 const link = () => alice.do('POST', '/links', CALL);
 const session = async () => `/u/sessions/${(await get(server, '/u/sessions/new', alice)).body.session_id}`;
+const saved = async () => {
+  const id = `doc_${++names}`;
+  const insert =
+    "INSERT INTO documents SELECT $1, id, 'codex', 'hers', 'plan', '\"text\"', 'run' FROM users WHERE name = 'alice'";
+  await query(site.env.DATABASE_URL, insert, [id]);
+  return `/-/api/saved/${id}`;
+};
 const pathOf = (url) => url.slice(server.url.length);
 const LIST = { jsonrpc: '2.0', id: 1, method: 'tools/list' };
 
@@ -125,6 +132,9 @@ const ROUTES = {
     async () => `/-/api/approvals/${await waiting()}`,
     { decision: 'approved' },
   ],
+  'GET /-/api/saved': [person()],
+  'GET /-/api/saved/:id': [owner(), saved],
+  'DELETE /-/api/saved/:id': [owner(204), saved],
   'GET /-/api/users': [admins()],
   'POST /-/api/users': [admins(204), undefined, { name: 'newcomer', admin: false, allow: [] }],
   'PATCH /-/api/users/:name': [admins(204), '/-/api/users/alice', { allow: ['*'] }],

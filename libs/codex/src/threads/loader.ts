@@ -27,7 +27,7 @@ export class Loader {
   async start(
     key: string,
     settings: ThreadSettings,
-    more: Pick<v2.ThreadStartParams, 'developerInstructions' | 'ephemeral'>,
+    more: Pick<v2.ThreadStartParams, 'developerInstructions' | 'ephemeral' | 'dynamicTools'>,
   ) {
     return this.note(
       key,

@@ -15,8 +15,8 @@ export interface Site {
   root: string;
   cwd: string;
   writable: boolean;
-  /** For a worktree, its repository's git folder. */
-  gitDir?: string;
+  /** Further folders that commands may read: for a worktree, its repository and its workspace. */
+  alsoRead?: string[];
 }
 
 export interface ModelChoices {
@@ -59,9 +59,9 @@ export function threadSettings(
 function filesystem(
   { readable, hidden }: CodexLaunch,
   installDir: string | undefined,
-  { root, writable, gitDir }: Site,
+  { root, writable, alsoRead = [] }: Site,
 ) {
-  const reads = [...readable, installDir, gitDir].filter((path) => path !== undefined);
+  const reads = [...readable, installDir, ...alsoRead].filter((path) => path !== undefined);
   const visible = [...SYSTEM, ...reads, root];
   const denied = hidden.filter(
     (path) => existsSync(path) && visible.some((folder) => isWithin(path, folder)),

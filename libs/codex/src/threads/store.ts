@@ -15,6 +15,8 @@ export interface Thread {
   /** Codex's running count, by which a repeated report of usage is known. */
   totalTokens: number;
   hasPending: boolean;
+  /** Those whose tools it was started with. Codex takes no others later. */
+  backends: string[];
 }
 
 export interface Changes {
@@ -43,7 +45,7 @@ export class ThreadStore {
 
   async get(sessionId: string): Promise<Thread | undefined> {
     const [thread] = await this.options.db.query<Thread>(sql`
-      SELECT thread_id AS "threadId", rollout_path AS "rolloutPath", saved_bytes::float8 AS "savedBytes", workspace, cwd, model,
+      SELECT thread_id AS "threadId", rollout_path AS "rolloutPath", saved_bytes::float8 AS "savedBytes", workspace, cwd, model, backends,
         total_tokens::float8 AS "totalTokens", patch IS NOT NULL AS "hasPending"
       FROM codex_threads WHERE session_id = ${sessionId} AND EXISTS (${this.own(sessionId)})`);
     return thread;
@@ -60,10 +62,10 @@ export class ThreadStore {
     await this.write(
       sql`
       thread AS (
-        INSERT INTO codex_threads (session_id, thread_id, rollout_path, saved_bytes, workspace, cwd, model, total_tokens, changes, patch)
+        INSERT INTO codex_threads (session_id, thread_id, rollout_path, saved_bytes, workspace, cwd, model, total_tokens, backends, changes, patch)
         SELECT id, ${thread.threadId}, ${thread.rolloutPath}, ${thread.savedBytes + added.length}, ${thread.workspace},
-          ${thread.cwd}, ${thread.model}, ${thread.totalTokens}, ${this.editValues(sessionId, edits)} FROM session
-        ON CONFLICT (session_id) DO UPDATE SET saved_bytes = excluded.saved_bytes, cwd = excluded.cwd,
+          ${thread.cwd}, ${thread.model}, ${thread.totalTokens}, ${thread.backends}, ${this.editValues(sessionId, edits)} FROM session
+        ON CONFLICT (session_id) DO UPDATE SET backends = excluded.backends, saved_bytes = excluded.saved_bytes, cwd = excluded.cwd,
           model = excluded.model, total_tokens = excluded.total_tokens
           ${edits ? sql`, changes = excluded.changes, patch = excluded.patch` : sql``}
       ), chunk AS (
@@ -88,6 +90,51 @@ export class ThreadStore {
   async clearEdits(sessionId: string): Promise<void> {
     await this.write(
       sql`cleared AS (UPDATE codex_threads SET changes = NULL, patch = NULL FROM session WHERE session_id = id)`,
+      sessionId,
+    );
+  }
+
+  /** For a thread that Codex cannot resume. Its edits stay, for the thread that takes its place. */
+  async restart(
+    sessionId: string,
+    { threadId, rolloutPath }: Pick<Thread, 'threadId' | 'rolloutPath'>,
+  ): Promise<void> {
+    await this.write(
+      sql`
+      dropped AS (DELETE FROM codex_rollouts WHERE session_id IN (SELECT id FROM session)),
+      renamed AS (
+        UPDATE codex_threads SET thread_id = ${threadId}, rollout_path = ${rolloutPath}, saved_bytes = 0, total_tokens = 0
+        FROM session WHERE session_id = id
+      )`,
+      sessionId,
+    );
+  }
+
+  /** Makes room for a further thread in a session, which goes when the session does. */
+  async openSide(sessionId: string, sideId: string): Promise<void> {
+    const { user, name } = this.options;
+    await this.write(
+      sql`side AS (
+        INSERT INTO sessions (id, user_id, backend, label, parent_id) SELECT ${sideId}, ${user.id}, ${name}, '', id FROM session
+        ON CONFLICT DO NOTHING
+      )`,
+      sessionId,
+    );
+  }
+
+  async progress<State>(sessionId: string, role: string): Promise<State | undefined> {
+    const [row] = await this.options.db.query<{ state: string }>(
+      sql`SELECT state FROM codex_progress WHERE role = ${role} AND session_id IN (${this.own(sessionId)})`,
+    );
+    return row && (JSON.parse(row.state) as State);
+  }
+
+  async setProgress(sessionId: string, role: string, state: object): Promise<void> {
+    await this.write(
+      sql`noted AS (
+        INSERT INTO codex_progress (session_id, role, state) SELECT id, ${role}, ${JSON.stringify(state)} FROM session
+        ON CONFLICT (session_id, role) DO UPDATE SET state = excluded.state
+      )`,
       sessionId,
     );
   }
@@ -139,7 +186,7 @@ export class ThreadStore {
       SELECT s.id AS session_id, label, workspace, archived, message_count AS messages, patch IS NOT NULL AS pending_edits,
         coalesce((SELECT created_at FROM messages WHERE session_id = s.id AND id = message_count), s.created_at) AS updated_at
       FROM sessions s LEFT JOIN codex_threads t ON t.session_id = s.id
-      WHERE user_id = ${user.id} AND backend = ${name} AND archived = ${archived} AND (${words === '' ? sql`true` : matches})
+      WHERE user_id = ${user.id} AND backend = ${name} AND parent_id IS NULL AND archived = ${archived} AND (${words === '' ? sql`true` : matches})
       ORDER BY updated_at DESC LIMIT ${limit}`);
   }
 

@@ -1,10 +1,11 @@
 import type { CallOptions } from '@toolgate/backends';
 import { endsWithin, pause, ToolgateError, unlessAborted } from '@toolgate/core';
+import { deferred } from '../deferred.js';
 import type { AppServer } from '../server/app-server.js';
 import type { Notification, Question, v2 } from '../server/protocol.js';
 import { escalationIn } from './escalation.js';
 import { turnFailure } from './failures.js';
-import type { Usage } from '../usage.js';
+import { noUsage } from '../usage.js';
 
 const RETRY_PAUSES_MS = [500, 1500, 4500];
 /** A process that does not end a turn within this long of being told to is ended itself. */
@@ -13,6 +14,8 @@ const INTERRUPT_MS = 10_000;
 export interface TurnOptions extends Pick<CallOptions, 'signal' | 'onEvent' | 'escalate'> {
   threadId: string;
   totalTokens: number;
+  /** Serves the tools of other backends. */
+  callTool?: (params: v2.DynamicToolCallParams, signal: AbortSignal) => Promise<v2.DynamicToolCallResponse>;
 }
 
 /** One turn of a thread, and all that Codex reports about it. */
@@ -20,13 +23,7 @@ export class Turn {
   text = '';
   totalTokens: number;
   readonly commands: { command: string; exit_code: number | null }[] = [];
-  readonly usage: Usage = {
-    input_tokens: 0,
-    cached_input_tokens: 0,
-    output_tokens: 0,
-    reasoning_output_tokens: 0,
-    total_tokens: 0,
-  };
+  readonly usage = noUsage();
   private hasActed = false;
   private interrupted = false;
   private readonly running = new Map<string, (typeof this.commands)[number]>();
@@ -108,8 +105,10 @@ export class Turn {
       this.see(params.item, method === 'item/completed');
   }
 
-  /** Only ever for this one action: Codex's answers that last for a session are not used. */
   private async answer(question: Question): Promise<object | undefined> {
+    if (question.method === 'item/tool/call')
+      return this.options.callTool?.(question.params, this.over.signal);
+    // Only ever for this one action: Codex's answers that last for a session are not used.
     const escalation = escalationIn(question, this.inProgress);
     const approved = escalation && (await this.options.escalate(escalation, this.over.signal));
     return approved ? { decision: 'accept' } : undefined;
@@ -148,9 +147,4 @@ export class Turn {
       onEvent('web_search', { query: item.query });
     }
   }
-}
-
-function deferred<T>(): { promise: Promise<T>; resolve: (value: T) => void } {
-  let resolve!: (value: T) => void;
-  return { promise: new Promise<T>((settle) => (resolve = settle)), resolve };
 }

@@ -1,8 +1,16 @@
-import { type CodexLaunch, type JsonObject, SESSION_USE, type Tool } from '@toolgate/core';
+import {
+  type CodexLaunch,
+  EFFORTS,
+  type JsonObject,
+  type SESSION_TOOLS,
+  SESSION_USE,
+  type Tool,
+} from '@toolgate/core';
 import { z } from 'zod';
 
 const sessionId = z.string().describe('The session, as an earlier chat or list_sessions named it.');
-const upload = z.object({
+export const slug = z.string().regex(/^[a-z0-9][a-z0-9_-]{0,79}$/);
+export const upload = z.object({
   bytes: z.string().describe('Base64'),
   name: z.string().optional(),
   mime: z.string().optional(),
@@ -39,7 +47,7 @@ export const ARGUMENTS = {
       .regex(/^[\w.:/@-]{1,200}$/)
       .optional()
       .describe('Stays for the rest of the session.'),
-    reasoning_effort: z.enum(['none', 'minimal', 'low', 'medium', 'high', 'xhigh']).optional(),
+    reasoning_effort: z.enum(EFFORTS).optional(),
     verbosity: z.enum(['low', 'medium', 'high']).optional(),
     web_search: z.union([z.boolean(), z.enum(['live', 'cached', 'disabled'])]).optional(),
     output_schema: z
@@ -48,6 +56,11 @@ export const ARGUMENTS = {
       .describe('A JSON Schema for the answer, which then comes as output.'),
     files: attachments('Text files to put into the message, 256 KiB in all'),
     images: attachments('PNG, JPEG, GIF or WebP images to show, 10 MiB in all'),
+    use_backends: z
+      .array(z.string().max(64))
+      .max(20)
+      .optional()
+      .describe('Other backends of this gateway that Codex may call for this message, as you.'),
     ephemeral: z.boolean().optional().describe('Opens no session and keeps no transcript.'),
   }),
   list_sessions: z.strictObject({
@@ -64,7 +77,15 @@ export const ARGUMENTS = {
   diff: z.strictObject({ session_id: sessionId }),
   apply: z.strictObject({ session_id: sessionId }),
   discard: z.strictObject({ session_id: sessionId }),
-};
+  saved: z.strictObject({
+    slug: slug.optional().describe('Without it, all slugs are listed.'),
+    kind: z
+      .string()
+      .regex(/^\w{1,40}$/)
+      .optional()
+      .describe('The tool that made it, such as plan. Gives the newest one in full.'),
+  }),
+} satisfies Record<(typeof SESSION_TOOLS)[number], z.ZodType>;
 
 export type ToolName = keyof typeof ARGUMENTS;
 export type Arguments<Name extends ToolName> = z.infer<(typeof ARGUMENTS)[Name]>;
@@ -96,9 +117,10 @@ const ABOUT: Record<ToolName, [description: string, annotations: JsonObject]> = 
     {},
   ],
   discard: ["Drops the edits in a session's worktree.", {}],
+  saved: ['Lists the results that were saved under slugs, or gives one as Markdown.', READS],
 };
 
-export function listTools({ workspaces }: CodexLaunch): Tool[] {
+export function sessionTools({ workspaces }: CodexLaunch): Tool[] {
   return Object.entries(ABOUT).map(([name, [description, annotations]]) => ({
     name,
     description:

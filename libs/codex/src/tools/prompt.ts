@@ -43,9 +43,9 @@ Only your last message is returned, so make it complete by itself. Do not commit
   return [role, ...(await Promise.all(guides)).flat()].join('\n\n');
 }
 
-/** The message with its files and images. They are read here, since Codex would read an image outside its sandbox. */
-export async function turnInput(
-  { message, files = [], images = [] }: Arguments<'chat'>,
+/** A message's files and images. They are read here, since Codex would read an image outside its sandbox. */
+export async function attachments(
+  { files = [], images = [] }: Pick<Arguments<'chat'>, 'files' | 'images'>,
   site: Site,
   paths: Paths,
 ): Promise<v2.UserInput[]> {
@@ -86,5 +86,5 @@ export async function turnInput(
       );
     return { type: 'image', url: `data:image/${type};base64,${bytes.toString('base64')}` };
   });
-  return [textInput(message), ...inlined, ...shown];
+  return [...inlined, ...shown];
 }

@@ -1,5 +1,6 @@
 import { ToolgateError, type ToolResult } from '@toolgate/core';
-import type { Parts } from './conversations.js';
+import type { Parts } from '../parts.js';
+import { forgetPlanProgress } from '../roles/implement.js';
 import type { Arguments } from './definitions.js';
 import { reply } from './reply.js';
 
@@ -39,7 +40,9 @@ export class Records {
   }
 
   async discard(session_id: string): Promise<ToolResult> {
-    return this.finish(session_id, (await this.pendingEdits(session_id)).files, 'Discarded');
+    const { files } = await this.pendingEdits(session_id);
+    await forgetPlanProgress(this.parts.store, session_id);
+    return this.finish(session_id, files, 'Discarded');
   }
 
   private async pendingEdits(sessionId: string): Promise<{ files: string[]; patch: Buffer }> {

@@ -1,48 +1,42 @@
-import { DIFF_URI, type JsonObject, type ToolResult } from '@toolgate/core';
-import type { Turn } from '../threads/turn.js';
+import type { CallOptions } from '@toolgate/backends';
+import { attach, DIFF_FILE, type JsonObject, type ToolResult } from '@toolgate/core';
+import type { Said } from './speaker.js';
+
+export const INTERRUPTED = 'The turn was interrupted.';
 
 export function reply(text: string, structuredContent: JsonObject): ToolResult {
   return { content: [{ type: 'text', text }], structuredContent };
 }
 
-/** Codex's last message and what the turn did. Its diff comes as a file, which costs a model nothing until it is opened. */
+/** Codex's last message and what the turn did. */
 export function chatReply(
-  facts: JsonObject,
-  turn: Turn,
-  {
-    status,
-    warnings,
-    wantsJson,
-    diff,
-  }: { status: string; warnings: string[]; wantsJson: boolean; diff: string },
+  run: CallOptions['run'],
+  { turn, thread, end, changes, warnings }: Said,
+  { isolation, wantsJson, diff }: { isolation: string | undefined; wantsJson: boolean; diff: string },
 ): ToolResult {
-  const output = wantsJson ? parseOutput(turn.text) : undefined;
+  const output = wantsJson ? parseJson(turn.text) : undefined;
   let problem: string | undefined;
-  if (status === 'interrupted') problem = 'The turn was interrupted.';
+  if (end === 'interrupted') problem = INTERRUPTED;
   else if (wantsJson && output === undefined)
     problem = 'Codex did not answer with the JSON that output_schema asks for.';
 
-  const result = reply(
-    [problem, turn.text, ...warnings.map((warning) => `Note from the gateway: ${warning}`)]
-      .filter(Boolean)
-      .join('\n\n'),
-    {
-      ...facts,
-      usage: turn.usage,
-      commands: turn.commands,
-      output,
-    },
-  );
-  const resource = {
-    uri: DIFF_URI,
-    mimeType: 'text/plain',
-    blob: Buffer.from(diff).toString('base64'),
-  };
-  if (diff !== '') result.content.push({ type: 'resource', resource });
+  const notes = warnings.map((warning) => `Note from the gateway: ${warning}`);
+  const result = reply([problem, turn.text, ...notes].filter(Boolean).join('\n\n'), {
+    session_id: run.sessionId,
+    thread_id: thread.threadId,
+    model: thread.model,
+    workspace: thread.workspace,
+    isolation,
+    files_changed: changes.files,
+    usage: turn.usage,
+    commands: turn.commands,
+    output,
+  });
+  if (diff !== '') attach(result, run.id, DIFF_FILE, diff);
   return { ...result, isError: problem !== undefined };
 }
 
-function parseOutput(text: string): unknown {
+export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {

@@ -1,7 +1,8 @@
 import { SCRATCH, ToolgateError, type Workspace } from '@toolgate/core';
 
 export interface Intent {
-  mode: 'read_only' | 'edit';
+  /** `throwaway` may write, in a worktree whose edits nobody keeps. */
+  mode: 'read_only' | 'edit' | 'throwaway';
   isolation?: 'worktree' | 'in_place';
   /** The session's edits that are neither applied nor discarded. */
   pending: (() => Promise<Buffer | undefined>) | undefined;
@@ -14,6 +15,7 @@ export function chooseIsolation(
 ): Intent['isolation'] {
   // A question about the session's edits must see them.
   if (mode === 'read_only') return pending ? 'worktree' : undefined;
+  if (mode === 'throwaway') return 'worktree';
   checkMayEdit(workspace);
   if (workspace.name === SCRATCH) {
     if (isolation === 'worktree') throw noWorktree(workspace);
@@ -39,10 +41,11 @@ export function checkMayEdit({ name, readOnly }: Workspace): void {
     throw new ToolgateError('forbidden', `The workspace ${name} is read-only. Use mode=read_only.`);
 }
 
-export function noWorktree({ name, inPlace }: Workspace): ToolgateError {
-  const mend = inPlace
+export function noWorktree({ name, inPlace }: Workspace, mode: Intent['mode'] = 'edit'): ToolgateError {
+  const forEdits = inPlace
     ? 'To edit it directly, ask for isolation=in_place.'
     : "The gateway's admin must make it one, or allow in_place.";
+  const mend = mode === 'edit' ? forEdits : 'Name a workspace that is.';
   return new ToolgateError(
     'bad_arguments',
     `${name} is not the top of a git repository with a commit, so it can have no worktree. ${mend}`,

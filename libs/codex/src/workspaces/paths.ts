@@ -1,5 +1,5 @@
 import { constants, existsSync } from 'node:fs';
-import { open, realpath, stat } from 'node:fs/promises';
+import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { type CodexLaunch, quote, SCRATCH, ToolgateError, type Workspace } from '@toolgate/core';
 
@@ -90,6 +90,29 @@ export class Paths {
       return buffer.subarray(0, bytesRead);
     } finally {
       await file?.close();
+    }
+  }
+
+  /** `path` itself if it is no folder; else the files under it, less links and the folders that `skips` names. Each must still be `read`. */
+  async *filesUnder(
+    path: string,
+    site: { root: string; cwd: string },
+    skips: RegExp,
+  ): AsyncGenerator<string> {
+    const real = await realpath(resolve(site.cwd, path)).catch(() => undefined);
+    const entries =
+      real !== undefined && this.allows(real, site.root)
+        ? await readdir(real, { withFileTypes: true }).catch(() => undefined)
+        : undefined;
+    if (real === undefined || !entries) {
+      yield path;
+      return;
+    }
+    for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+      if (!this.allows(join(real, entry.name), site.root)) continue;
+      if (entry.isFile()) yield join(path, entry.name);
+      else if (entry.isDirectory() && !skips.test(entry.name))
+        yield* this.filesUnder(join(path, entry.name), site, skips);
     }
   }
 

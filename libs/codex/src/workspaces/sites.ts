@@ -8,6 +8,7 @@ import type { Site } from '../threads/settings.js';
 import type { Changes, Edits } from '../threads/store.js';
 import { confinementOf } from './confinement.js';
 import { git, gitText } from './git.js';
+import { History } from './history.js';
 import { checkMayEdit, chooseIsolation, type Intent, noWorktree } from './isolation.js';
 import { isWithin, type Paths, type Place } from './paths.js';
 import { Tracker } from './tracker.js';
@@ -15,7 +16,9 @@ import { Tracker } from './tracker.js';
 export interface OpenSite extends Site {
   isolation?: 'worktree' | 'in_place';
   /** After the turn: what it changed, and what the session then has to show or to apply. */
-  finish(): Promise<{ changes: Changes; edits?: Edits; warnings: string[] }>;
+  finish(): Promise<{ changes: Changes; edits?: Edits; warnings: string[]; committed?: boolean }>;
+  /** Its repository, and a snapshot of what it holds now. Undefined if it is not in one. */
+  history(): Promise<History | undefined>;
 }
 
 interface Worktree {
@@ -60,7 +63,7 @@ export class Sites {
     intent: Intent,
     installDir: string | undefined,
   ): Promise<OpenSite> {
-    const writable = intent.mode === 'edit';
+    const writable = intent.mode !== 'read_only';
     const warnings: string[] = [];
     let isolation = chooseIsolation(workspace, intent);
     await this.checkContents(workspace, writable);
@@ -80,17 +83,32 @@ export class Sites {
       cwd: await this.paths.enter(root, cwd),
       isolation,
       writable,
-      gitDir: worktree?.tracker.repository,
+      // The workspace has the files that git ignores, such as installed dependencies, and the worktree does not.
+      alsoRead: worktree && [worktree.tracker.repository ?? workspace.path, workspace.path],
+      history: async () => {
+        const own = await this.tracker(workspace, installDir);
+        if (own.repository === undefined) return undefined;
+        const hidden = this.inside(workspace, this.options.launch.hidden).map((path) =>
+          relative(workspace.path, path),
+        );
+        return new History(join(workspace.path, '.git'), own, hidden, () =>
+          worktree ? own.snapshot(root) : this.snapshot(workspace, own),
+        );
+      },
     };
     if (!tracker || !writable)
       return { ...site, finish: () => Promise.resolve({ changes: NOTHING, warnings }) };
 
     const snapshot = () => (worktree ? tracker.snapshot(root) : this.snapshot(workspace, tracker));
-    const before = await snapshot();
+    const head = async () =>
+      tracker.repository && (await headAt(worktree?.record ?? join(workspace.path, '.git')));
+    const [before, headBefore] = await Promise.all([snapshot(), head()]);
     const record = async () => {
       const after = await snapshot();
       const changes = await tracker.changes(before, after);
-      if (!worktree) return { changes, edits: changes, warnings };
+      const committed = (await head()) !== headBefore;
+      if (intent.mode === 'throwaway') return { changes, warnings, committed };
+      if (!worktree) return { changes, edits: changes, warnings, committed };
       const edits = {
         ...(await tracker.changes(worktree.base, after)),
         patch: await tracker.patch(worktree.base, after),
@@ -101,7 +119,7 @@ export class Sites {
           `${nested.join(', ')} has a .git of its own, so its files are not among the edits. Have Codex delete that .git to keep them.`,
         );
       else if (edits.files.length === 0) await this.remove(key);
-      return { changes, edits, warnings };
+      return { changes, edits, warnings, committed };
     };
     // The turn's answer is worth having even so. The next turn starts from the edits that were stored.
     const unrecorded = async (error: unknown) => {
@@ -154,12 +172,12 @@ export class Sites {
     key: string,
     workspace: Workspace,
     tracker: Tracker,
-    { pending }: Intent,
+    { pending, mode }: Intent,
   ): Promise<Worktree> {
     const existing = this.worktrees.get(key);
     if (existing) return existing;
     const head = await headOf(workspace);
-    if (tracker.repository === undefined || head === undefined) throw noWorktree(workspace);
+    if (tracker.repository === undefined || head === undefined) throw noWorktree(workspace, mode);
 
     const name = this.prefix + randomText(8);
     const root = join(this.options.scratchDir, name);
@@ -188,17 +206,20 @@ export class Sites {
   /** What a command can edit it can also move or replace, and what git tracks it can read from the history. */
   private async checkContents(workspace: Workspace, writable: boolean): Promise<void> {
     const { hidden, readable, workspaces } = this.options.launch;
-    const inside = (paths: string[]) =>
-      paths.filter((path) => path !== workspace.path && isWithin(path, workspace.path));
     const refuse = (what: string) =>
       new ToolgateError(
         'forbidden',
         `${workspace.name} ${what} another workspace or the gateway's own files. The gateway's admin must keep them apart.`,
       );
-    if (writable && inside([...hidden, ...readable, ...workspaces.map(({ path }) => path)]).length > 0)
+    if (
+      writable &&
+      this.inside(workspace, [...hidden, ...readable, ...workspaces.map(({ path }) => path)]).length > 0
+    )
       throw refuse('cannot be edited: it contains');
     const gitDir = join(workspace.path, '.git');
-    const secret = inside(hidden).map((path) => `:(literal)${relative(workspace.path, path)}`);
+    const secret = this.inside(workspace, hidden).map(
+      (path) => `:(literal)${relative(workspace.path, path)}`,
+    );
     if (
       secret.length > 0 &&
       existsSync(gitDir) &&
@@ -206,6 +227,10 @@ export class Sites {
     ) {
       throw refuse('cannot be used: its repository tracks');
     }
+  }
+
+  private inside(workspace: Workspace, paths: string[]): string[] {
+    return paths.filter((path) => path !== workspace.path && isWithin(path, workspace.path));
   }
 
   private snapshot(workspace: Workspace, tracker: Tracker): Promise<string> {
@@ -231,8 +256,9 @@ export class Sites {
   }
 }
 
-function headOf({ path }: Workspace): Promise<string | undefined> {
-  const gitDir = join(path, '.git');
+const headOf = ({ path }: Workspace) => headAt(join(path, '.git'));
+
+function headAt(gitDir: string): Promise<string | undefined> {
   return existsSync(gitDir)
     ? gitText(['rev-parse', '--verify', 'HEAD'], { gitDir }).catch(() => undefined)
     : Promise.resolve(undefined);

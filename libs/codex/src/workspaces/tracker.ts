@@ -97,17 +97,18 @@ export class Tracker {
     await rm(this.on(folder).index, { force: true });
   }
 
-  async changes(from: string, to: string): Promise<Changes> {
+  /** Of two trees or commits. Nothing under the paths in `except` is shown. */
+  async changes(from: string, to: string, except: string[] = []): Promise<Changes> {
     if (from === to) return { files: [], diff: '' };
     const [names, diff] = await Promise.all([
-      this.compare(from, to, '-z', '--name-only'),
-      this.compare(from, to, '--patch'),
+      this.compare(from, to, ['-z', '--name-only'], except),
+      this.compare(from, to, ['--patch'], except),
     ]);
     return { files: names.toString().split('\0').slice(0, -1), diff: diff.toString() };
   }
 
   patch(from: string, to: string): Promise<Buffer> {
-    return this.compare(from, to, '--patch', '--binary');
+    return this.compare(from, to, ['--patch', '--binary']);
   }
 
   async checkFit(patch: Buffer, folder: string): Promise<void> {
@@ -118,8 +119,11 @@ export class Tracker {
     await git(['apply', '--whitespace=nowarn'], { ...this.on(folder), input: patch });
   }
 
-  private compare(from: string, to: string, ...how: string[]): Promise<Buffer> {
-    return git(['diff-tree', '-r', '--no-renames', ...how, from, to], { gitDir: this.gitDir });
+  private compare(from: string, to: string, how: string[], except: string[] = []): Promise<Buffer> {
+    const paths = except.map((path) => `:(exclude,literal)${path}`);
+    return git(['diff-tree', '-r', '--no-renames', ...how, from, to, '--', ...paths], {
+      gitDir: this.gitDir,
+    });
   }
 
   private on(folder: string) {

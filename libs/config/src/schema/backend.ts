@@ -1,8 +1,16 @@
-import { canonicalJson, isDestructive, matchesWildcard, sha256, type Tool } from '@toolgate/core';
+import {
+  canonicalJson,
+  isDestructive,
+  matchesWildcard,
+  type RoleSettings,
+  sha256,
+  type Tool,
+} from '@toolgate/core';
 import { z } from 'zod';
 import { secretNamesIn } from '../placeholders.js';
 import { approver } from './approvals.js';
 import { CODEX_KEYS, codexKeys, readCodexCommand } from './codex.js';
+import { roleKeys } from './roles.js';
 import { choice, count, flag, headerMap, list, seconds, section, text, textMap } from './values.js';
 
 const shape = {
@@ -18,6 +26,7 @@ const shape = {
   headers: headerMap.optional(),
   transport: choice(['http', 'sse']).optional(),
   ...codexKeys,
+  ...roleKeys,
   scope: choice(['shared', 'user', 'stateless']).optional(),
   enabled: flag.default(true),
   required: flag.default(false),
@@ -51,7 +60,8 @@ export const backendEntry = section(shape).superRefine((entry, context) => {
       refuse(key, 'Contradicts url: a backend is started here or is remote. Remove one.');
   }
   if (!codexCommandOf(entry)) {
-    for (const key of given(...CODEX_KEYS)) refuse(key, 'Needs type: codex, with Codex as its command.');
+    for (const key of given(...CODEX_KEYS, 'roles', 'lenses'))
+      refuse(key, 'Needs type: codex, with Codex as its command.');
   } else if (entry.scope !== undefined && entry.scope !== 'user') {
     refuse('scope', 'Each user has their own Codex. Remove this.');
   }
@@ -116,6 +126,8 @@ export interface BackendConfig {
   /** Changes exactly when the process must be restarted. */
   fingerprint: string;
   template: Template;
+  roles: Record<string, RoleSettings>;
+  lenses: Record<string, string>;
   file: ConfigFile;
 }
 
@@ -138,7 +150,7 @@ export function codexWarning(entry: BackendEntry): string | undefined {
 }
 
 export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): BackendConfig {
-  const { type, command, env, inherit_env, cwd, url, headers, transport } = entry;
+  const { type, command, env, inherit_env, cwd, url, headers, transport, roles = {}, lenses = {} } = entry;
   const codex = codexCommandOf(entry);
   const scope = codex ? 'user' : (entry.scope ?? 'shared');
   const args = codex?.args ?? entry.args ?? [];
@@ -164,6 +176,8 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
     kind: type === 'codex' && !codex ? 'command' : type,
     scope,
     template,
+    roles,
+    lenses,
     file,
     secretNames: secretNamesIn(JSON.stringify(template)),
     command: command ?? (codex ? 'codex' : null),
@@ -177,7 +191,9 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
     startupTimeoutS: entry.startup_timeout_s,
     idleTimeoutS: entry.idle_timeout_s,
     concurrency: entry.concurrency,
-    fingerprint: sha256(canonicalJson([type, scope, template, entry.startup_timeout_s, file.tokenEnv])),
+    fingerprint: sha256(
+      canonicalJson([type, scope, template, roles, lenses, entry.startup_timeout_s, file.tokenEnv]),
+    ),
   };
 }
 

@@ -53,6 +53,8 @@ interface Row extends Omit<Approval, 'request'> {
   request: string;
   tokenId: string;
   instance: string;
+  /** Whether Codex made the call, in a run that is over. */
+  isOrphan: boolean;
   sessionId: string | null;
 }
 
@@ -113,13 +115,15 @@ export class Approvals {
       SELECT approvals.id, kind, run_id AS "runId", users.name AS "user", backend, tool, instance, door,
         coalesce(request, arguments) AS request, admins_only AS "adminsOnly", token_id AS "tokenId",
         session_id AS "sessionId", approvals.created_at AS "createdAt", approvals.expires_at AS "expiresAt",
+        parent_id IS NOT NULL AND NOT EXISTS (SELECT FROM runs parent WHERE parent.id = runs.parent_id AND parent.ended_at IS NULL) AS "isOrphan",
         (SELECT nullif(label, '') FROM tokens WHERE id = token_id) AS via
       FROM approvals JOIN runs ON runs.id = run_id JOIN users ON users.id = user_id
       WHERE ${PENDING} AND ${visible} AND ${which} ORDER BY approvals.id LIMIT ${MOST_LISTED}`);
   }
 
   /** Why the caller may no longer make this call, if so. The worker checks that the tool is still enabled. */
-  private async obstacle({ tokenId, user, backend, tool }: Row): Promise<string | undefined> {
+  private async obstacle({ tokenId, user, backend, tool, isOrphan }: Row): Promise<string | undefined> {
+    if (isOrphan) return 'the Codex run that made the call has ended';
     try {
       const caller = await this.authenticator.byId(tokenId, { fresh: true });
       return mayName(caller, backend, tool) ? undefined : `${user} may no longer call ${backend}:${tool}`;

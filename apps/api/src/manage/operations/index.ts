@@ -4,6 +4,7 @@ import { jsonObject } from '../values.js';
 import { account } from './account.js';
 import { approvals } from './approvals.js';
 import { audit } from './audit.js';
+import { documents } from './documents.js';
 import { fleet } from './fleet.js';
 import { links } from './links.js';
 import { runs } from './runs.js';
@@ -12,7 +13,7 @@ import { tools } from './tools.js';
 import { users } from './users.js';
 
 export const OPERATIONS: Operation[] = [
-  ...[account, tokens, links, tools, runs, approvals, users, fleet, audit].flat(),
+  ...[account, tokens, links, tools, runs, approvals, documents, users, fleet, audit].flat(),
   operation({
     method: 'get',
     path: '/openapi.json',

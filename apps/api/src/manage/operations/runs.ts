@@ -38,6 +38,7 @@ const detail = summary
   .extend({
     door: z.string(),
     attempts: z.number(),
+    parent_run_id: z.string().nullable().describe('The Codex run that made this call.'),
     started_at: z.date().nullable(),
     session_id: z.string().nullable(),
     arguments: jsonObject,
@@ -45,7 +46,9 @@ const detail = summary
     text: z.string().describe("The tool's answer, or why there is none."),
     code: z.string().nullable(),
     structured: z.unknown().optional(),
-    files: z.array(z.object({ index: z.number(), mime: z.string(), size: z.number() })),
+    files: z.array(
+      z.object({ index: z.number(), mime: z.string(), size: z.number(), name: z.string().optional() }),
+    ),
     resources: z.array(jsonObject),
     diff: z.string().optional(),
     transcript: z.array(message).describe("Its session's messages."),

@@ -1,4 +1,4 @@
-import { sha256 } from '@toolgate/core';
+import { sha256 } from './ids.js';
 
 const HASHED = /_[0-9a-f]{8}$/;
 

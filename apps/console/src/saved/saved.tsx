@@ -1,0 +1,71 @@
+import { Download } from 'lucide-react';
+import { api, API_URL } from '../api';
+import type { Saved } from '../generated/api';
+import { useMe } from '../me';
+import { Confirm, Dialog } from '../ui/dialog';
+import { Output } from '../ui/exact';
+import { Empty, Loaded } from '../ui/loaded';
+import { Card, Page } from '../ui/page';
+import { Table } from '../ui/table';
+import { When } from '../ui/time';
+
+export function SavedPage() {
+  const saved = api.useQuery('get', '/saved');
+  return (
+    <Page title="Saved" lead="Codex's research, plans and reviews, by the slug that ties them together.">
+      <Loaded query={saved}>
+        {(all) => {
+          const groups = new Map<string, Saved[]>();
+          for (const each of all) {
+            const key = [each.user, each.backend, each.slug].join('/');
+            groups.set(key, [each, ...(groups.get(key) ?? [])]);
+          }
+          if (groups.size === 0)
+            return <Empty>Nothing yet. Give one of Codex's roles a slug, and its result is kept here.</Empty>;
+          return [...groups].map(([key, rows]) => <Slug key={key} rows={rows} />);
+        }}
+      </Loaded>
+    </Page>
+  );
+}
+
+function Slug({ rows }: { rows: Saved[] }) {
+  const me = useMe();
+  const remove = api.useMutation('delete', '/saved/{id}');
+  const { slug = '', user } = rows[0] ?? {};
+  return (
+    <Card title={slug} lead={user !== me.name && user}>
+      <Table
+        rows={rows}
+        keyOf={({ id }) => id}
+        empty=""
+        columns={{
+          Kind: ({ kind }) => <code>{kind}</code>,
+          Saved: ({ created_at }) => <When at={created_at} />,
+        }}
+        actions={({ id, kind }) => (
+          <>
+            <Dialog label="Read" name={`Read ${kind}`} title={`${slug}: ${kind}`}>
+              {() => <Text id={id} />}
+            </Dialog>
+            <a className="button" href={`${API_URL}/saved/${id}`} aria-label={`Download ${kind}`} download>
+              <Download />
+            </a>
+            <Confirm
+              verb="Delete"
+              what={`this ${kind}`}
+              effect="Later tools that are given the slug no longer see it."
+              act={() => remove.mutateAsync({ params: { path: { id } } })}
+            />
+          </>
+        )}
+      />
+    </Card>
+  );
+}
+
+/** As its source: Markdown that a model wrote is not rendered, so it can load no image and hide no text. */
+function Text({ id }: { id: string }) {
+  const text = api.useQuery('get', '/saved/{id}', { params: { path: { id } }, parseAs: 'text' });
+  return <Loaded query={text}>{(markdown) => <Output>{String(markdown)}</Output>}</Loaded>;
+}

@@ -1,0 +1,33 @@
+import { callCodex } from './codex.js';
+import { startModel } from './model.js';
+import { query, startPostgres } from './services.js';
+import { Site } from './site.js';
+
+/** Gives a file of tests one `serve` with a scripted model. `backends` makes its config from the two. */
+export function useCodexSite(backends) {
+  const site = new Site();
+  let postgres;
+  const rig = {
+    site,
+    call: (tool, args, options) => callCodex(rig.server, tool, args, options),
+    sql: (text, values) => query(site.env.DATABASE_URL, text, values),
+    /** The answer to a call that must be refused without a word to the model. */
+    async refusal(tool, args, options) {
+      const before = rig.model.requests.length;
+      const answer = await rig.call(tool, args, options);
+      expect(rig.model.requests).toHaveLength(before);
+      return `${answer.http} ${answer.detail}`;
+    },
+  };
+  beforeAll(async () => {
+    [rig.model, postgres] = await Promise.all([startModel(), startPostgres()]);
+    site.env.DATABASE_URL = await postgres.newDatabase();
+    rig.server = await site.configure({ backends: backends(rig.model, site) }).start('serve');
+  });
+  afterAll(async () => {
+    rig.model.close();
+    await site.close();
+    await postgres.close();
+  });
+  return rig;
+}

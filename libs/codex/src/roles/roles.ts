@@ -1,0 +1,77 @@
+import {
+  type JsonObject,
+  OWN_TIMEOUT,
+  type RoleSettings,
+  SESSION_USE,
+  type Tool,
+  ToolgateError,
+  type ToolResult,
+} from '@toolgate/core';
+import { z } from 'zod';
+import type { Parts } from '../parts.js';
+import type { Speaker } from '../tools/speaker.js';
+import { argumentsOf } from './arguments.js';
+import { Assignment } from './assignment.js';
+import { runPlan } from './implement.js';
+import { Library } from './library.js';
+import { GATE, GATES, LENSES } from './review-gates.js';
+import { runReview } from './review.js';
+import type { NamedRole, Role } from './role.js';
+import { TASKS } from './task-roles.js';
+import { runTask } from './task.js';
+
+const BUILT_IN = new Map<string, Role>(Object.entries({ ...TASKS, ...GATES }));
+
+/** What an admin's new role starts from. The config sees to it that they give the two texts. */
+const BLANK: Record<'task' | 'review', Role> = {
+  task: { kind: 'task', mode: 'read_only', effort: 'medium', timeoutS: 600, description: '', prompt: '' },
+  review: { ...GATE, material: 'diff', description: '', prompt: '' },
+};
+
+function configure(name: string, { kind = 'task', extraPrompt, ...settings }: RoleSettings = {}): NamedRole {
+  const given = Object.entries<unknown>(settings).filter(([, value]) => value !== undefined);
+  const role = { ...(BUILT_IN.get(name) ?? BLANK[kind]), ...Object.fromEntries(given), name };
+  return extraPrompt === undefined ? role : { ...role, prompt: `${role.prompt}\n\n${extraPrompt}` };
+}
+
+/** The built-in roles as the admin has changed them, and the admin's own. */
+export class Roles {
+  readonly library: Library;
+  private readonly roles: Map<string, NamedRole>;
+  private readonly lenses: Record<string, string>;
+
+  constructor(private readonly parts: Parts) {
+    const { roles, lenses } = parts.options.launch;
+    const configured = new Map(Object.entries(roles));
+    this.roles = new Map(
+      [...BUILT_IN.keys(), ...configured.keys()].map((name) => [name, configure(name, configured.get(name))]),
+    );
+    this.lenses = { ...LENSES, ...lenses };
+    this.library = new Library(parts.options);
+  }
+
+  tools(): Tool[] {
+    return [...this.roles.values()].map((role) => ({
+      name: role.name,
+      description: role.description,
+      inputSchema: z.toJSONSchema(this.argumentsOf(role), { io: 'input' }),
+      // None is marked read-only or idempotent: each costs tokens, so a crash must not repeat it.
+      annotations: role.mode === 'edit' || role.mode === 'scratch' ? {} : { destructiveHint: false },
+      _meta: { [SESSION_USE]: 'converses', [OWN_TIMEOUT]: role.timeoutS },
+    }));
+  }
+
+  async perform(name: string, speaker: Speaker, given: JsonObject): Promise<ToolResult> {
+    const role = this.roles.get(name);
+    if (!role) throw new ToolgateError('unknown_tool', `Codex has no tool ${name}.`);
+    const args = this.argumentsOf(role).parse(given);
+    const assignment = new Assignment(role, this.parts, this.library, speaker);
+    const run = { task: runTask, loop: runPlan, review: runReview }[role.kind];
+    const outcome = await run(assignment, args, this.lenses);
+    return assignment.conclude({ ...args, slug: args.slug ?? outcome.slug }, outcome);
+  }
+
+  private argumentsOf(role: Role) {
+    return argumentsOf(role, Object.keys(this.lenses));
+  }
+}

@@ -1,0 +1,111 @@
+import { mkdir, rm, writeFile } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { SCRATCH, ToolgateError } from '@toolgate/core';
+import type { Where, Workplace } from '../tools/speaker.js';
+import { readTask, taskSchema } from './answers.js';
+import type { RoleArguments } from './arguments.js';
+import type { Assignment, Outcome } from './assignment.js';
+import { background, compose, instructionsFor, notesIn, TASK_RULES } from './briefing.js';
+import { gather } from './material.js';
+import type { Role } from './role.js';
+import { faultIn, taskOutcome } from './task-outcome.js';
+
+const MAX_BINARY_MIB = 256;
+
+/** A caller can take a role's right to write away, and cannot add it. */
+export function whereFor({ mode }: Role, args: RoleArguments): Where {
+  if (mode === 'read_only' || mode === 'throwaway') return { ...args, mode };
+  return { ...args, mode: args.mode ?? 'edit', ...(mode === 'scratch' && { workspace: SCRATCH }) };
+}
+
+/** A role that is one turn. */
+export function runTask(assignment: Assignment, args: RoleArguments): Promise<Outcome> {
+  const { role, speaker } = assignment;
+  return speaker.at(whereFor(role, args), async (workplace) => {
+    const material = await gather(assignment, args, workplace);
+    const shown = [...(await background(assignment, args, workplace)), ...material.sections];
+    const said = await withInputs(assignment, args, workplace, (inputs) => {
+      const instructions = [...instructionsFor(assignment, args, workplace), ...inputs, TASK_RULES];
+      return assignment.say(workplace, args, {
+        text: () => compose(instructions, shown, notesIn(args, ['context', 'message'])),
+        output_schema: taskSchema(role.outputSchema, args.output_schema),
+      });
+    });
+    if (typeof said.end === 'object') throw said.end.failure;
+
+    const answer = readTask(said.turn.text, role.outputSchema);
+    const { files, diff } = said.changes;
+    const isDropped = role.mode === 'throwaway' && files.length > 0;
+    const outcome = taskOutcome({
+      answer,
+      diff,
+      target: typeof args.binary === 'string' ? args.binary : (args.binary?.name ?? material.target),
+      fault: faultIn(said, answer),
+      raw: said.turn.text,
+      files: isDropped ? [] : files,
+      pending: workplace.site.isolation === 'worktree',
+      warnings: said.warnings,
+    });
+    if (!isDropped) return outcome;
+    // In the summary, which is all that a brief caller reads.
+    const warning = `Codex edited ${files.join(', ')}. Those edits were dropped, and a check may have passed only because of them.`;
+    const fields = {
+      ...outcome.fields,
+      files_dropped: files,
+      warnings: [warning, ...said.warnings, ...(answer?.warnings ?? [])],
+    };
+    return {
+      ...outcome,
+      fields,
+      summary: `${outcome.summary}\n\n${warning}`,
+      text: `${warning}\n\n${outcome.text}`,
+    };
+  });
+}
+
+/**
+ * A role that works in scratch may read the workspace that was named, and a copy of `binary`. The copy lies
+ * where no command can write, since one could turn a folder in scratch into a link while the gateway writes there.
+ */
+async function withInputs<T>(
+  { role, parts, speaker }: Assignment,
+  { workspace, binary }: RoleArguments,
+  { site }: Workplace,
+  work: (inputs: string[]) => Promise<T>,
+): Promise<T> {
+  if (role.mode !== 'scratch') return work([]);
+  const { path: source } = parts.paths.workspace(workspace ?? SCRATCH);
+  const inputs =
+    source === site.root
+      ? []
+      : [`You can also read the folder ${source}, which paths in the request start from.`];
+  site.alsoRead = source === site.root ? [] : [source];
+  if (binary === undefined) return work(inputs);
+
+  const most = MAX_BINARY_MIB * 2 ** 20;
+  const bytes =
+    typeof binary === 'string'
+      ? await parts.paths.read('binary', binary, { root: source, cwd: source }, most)
+      : Buffer.from(binary.bytes, 'base64');
+  if (bytes.length > most)
+    throw new ToolgateError(
+      'too_large',
+      `binary is over ${MAX_BINARY_MIB} MiB. Name its workspace, and its path in the message instead.`,
+    );
+  const folder = join(parts.options.scratchDir, `input-${speaker.job.call.run.id}`);
+  const name =
+    basename(typeof binary === 'string' ? binary : (binary.name ?? ''))
+      .replace(/[^\w.-]|^\.+/g, '_')
+      .slice(-100) || 'binary';
+  try {
+    await mkdir(folder, { recursive: true });
+    await writeFile(join(folder, name), bytes);
+    site.alsoRead.push(folder);
+    return await work([
+      ...inputs,
+      `The binary is at ${join(folder, name)}, for this message only. Copy it into the working folder first.`,
+    ]);
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,207 @@
+import { join } from 'node:path';
+import type { CallOptions } from '@toolgate/backends';
+import { hasCode, ToolgateError } from '@toolgate/core';
+import type { Parts } from '../parts.js';
+import type { v2 } from '../server/protocol.js';
+import { backendTools } from '../threads/backend-tools.js';
+import type { Job } from '../threads/job.js';
+import type { Loader } from '../threads/loader.js';
+import { readAdded } from '../threads/rollouts.js';
+import { type ModelChoices, type Site, threadSettings } from '../threads/settings.js';
+import type { Edits, Thread } from '../threads/store.js';
+import { Turn } from '../threads/turn.js';
+import { addUsage, recordUsage } from '../usage.js';
+import type { Intent } from '../workspaces/isolation.js';
+import type { Place } from '../workspaces/paths.js';
+import type { OpenSite } from '../workspaces/sites.js';
+import type { Arguments } from './definitions.js';
+import { attachments, instructions, textInput } from './prompt.js';
+
+export interface Workplace extends Place {
+  site: OpenSite;
+}
+
+export interface Where extends Pick<Arguments<'chat'>, 'workspace' | 'cwd' | 'isolation'> {
+  mode: Intent['mode'];
+  /** Another session, whose pending edits are to be seen in a copy. */
+  edits_of?: string;
+}
+
+export interface Message
+  extends ModelChoices, Pick<Arguments<'chat'>, 'files' | 'images' | 'use_backends' | 'output_schema'> {
+  /** `isNew` says that the thread remembers nothing. */
+  text: (isNew: boolean) => string;
+  /** Set for a thread beside the session's own. It is made by `sideKey`. */
+  side?: string;
+  readOnlyTools?: boolean;
+  /** Whether a thread that cannot be resumed is replaced, and not an error. */
+  mayStartAfresh?: boolean;
+  onEvent?: CallOptions['onEvent'];
+}
+
+/** What came of one message. Whatever that was, what the turn did has been stored. */
+export interface Said extends Awaited<ReturnType<OpenSite['finish']>> {
+  turn: Turn;
+  thread: Thread;
+  prompt: string;
+  isNew: boolean;
+  end: 'completed' | 'interrupted' | { failure: unknown };
+}
+
+/** Names something that belongs to a session, so that the session's lock covers it. */
+export const sideKey = (key: string, name: string) => `${key}.${name}`;
+export const ownerOf = (key: string) => key.split('.')[0] ?? key;
+
+/** The one way in which a job says something to Codex: chat, roles and reviews alike. */
+export class Speaker {
+  constructor(
+    private readonly parts: Parts,
+    readonly loader: Loader,
+    readonly job: Job,
+  ) {}
+
+  /** Does `work` where the message is to be answered, and then drops whatever copy was made only for that. */
+  async at<T>(where: Where, work: (workplace: Workplace) => Promise<T>): Promise<T> {
+    const { store, paths, sites } = this.parts;
+    const { key } = this.job;
+    const own = await store.get(key);
+    const source = where.edits_of === undefined ? own : await this.editsOf(where.edits_of, own);
+    const place = await paths.choose(where, own ?? source);
+    const pending = source?.hasPending
+      ? async () => (await store.edits(where.edits_of ?? key)).patch
+      : undefined;
+    const isCopy = where.mode === 'throwaway' || where.edits_of !== undefined;
+    const siteKey = isCopy ? sideKey(key, 'copy') : key;
+    try {
+      const site = await sites.open(siteKey, place, { ...where, pending }, this.loader.process.installDir);
+      return await work({ ...place, site });
+    } catch (error) {
+      // It is only a cache, and may hold nothing.
+      await sites.remove(siteKey);
+      throw error;
+    } finally {
+      if (isCopy) await sites.remove(siteKey);
+    }
+  }
+
+  async say(workplace: Workplace, message: Message): Promise<Said> {
+    const { loader, job } = this;
+    const { site } = workplace;
+    const [attached, tools] = await Promise.all([
+      attachments(message, site, this.parts.paths),
+      backendTools(job.call.gateway, message.use_backends ?? [], message.readOnlyTools ?? false),
+    ]);
+    const { thread, isNew } = await this.load(workplace, message, tools.declared);
+    const prompt = message.text(isNew);
+    const turn = new Turn(loader.process.server, {
+      ...job.call,
+      ...thread,
+      callTool: tools.callTool,
+      onEvent: message.onEvent ?? job.call.onEvent,
+    });
+    // On a retry the message is already in the thread.
+    const begin = (isRetry: boolean) =>
+      loader.process.server.request('turn/start', {
+        threadId: thread.threadId,
+        input: isRetry ? [] : [textInput(prompt), ...attached],
+        outputSchema: message.output_schema as v2.TurnStartParams['outputSchema'],
+      });
+    const end = job.interrupted
+      ? 'interrupted'
+      : await job.track(turn, turn.run(begin)).catch((failure: unknown) => ({ failure }));
+    const finished = await site.finish();
+    await this.keep(message.side ?? job.call.run.sessionId, thread, turn, finished.edits);
+    return { ...finished, turn, thread, prompt, isNew, end };
+  }
+
+  /** Stores a turn's usage and, unless `sessionId` is null, its thread. */
+  async keep(sessionId: string | null, thread: Thread, turn: Turn, edits?: Edits): Promise<void> {
+    const { db, user, name } = this.parts.options;
+    const { usage, call } = this.job;
+    addUsage(usage, turn.usage);
+    await Promise.all([
+      recordUsage(
+        db,
+        { id: call.run.id, userName: user.name, backend: name, model: thread.model },
+        { ...usage },
+      ),
+      sessionId === null
+        ? undefined
+        : this.save(sessionId, { ...thread, totalTokens: turn.totalTokens }, edits),
+    ]);
+  }
+
+  async save(sessionId: string, thread: Thread, edits?: Edits): Promise<void> {
+    const { store, scrubber } = this.parts;
+    const added = await readAdded(
+      join(this.loader.process.home, thread.rolloutPath ?? ''),
+      thread.savedBytes,
+    );
+    // A thread that never got as far as a rollout could not be resumed. The next message starts another.
+    if (thread.savedBytes + added.length === 0) return;
+    await store.save(
+      sessionId,
+      thread,
+      scrubber.rollout(added),
+      edits && { ...edits, diff: scrubber.text(edits.diff) },
+    );
+  }
+
+  settings(site: Site, choices: ModelChoices) {
+    return threadSettings(this.parts.options.launch, this.loader.process.installDir, site, choices);
+  }
+
+  private async editsOf(sessionId: string, own: Thread | undefined): Promise<Thread> {
+    const thread = await this.parts.store.get(sessionId);
+    if (!thread)
+      throw new ToolgateError(
+        'unknown_session',
+        'edits_of: you have no such session. list_sessions shows yours.',
+      );
+    if (thread.workspace === (own ?? thread).workspace) return thread;
+    throw new ToolgateError(
+      'bad_arguments',
+      'edits_of: that session works in another workspace than this one. Leave out session_id.',
+    );
+  }
+
+  private async load(
+    { workspace, cwd, site }: Workplace,
+    message: Message,
+    dynamicTools: v2.DynamicToolSpec[],
+  ) {
+    const { store, paths, options } = this.parts;
+    const { loader, job } = this;
+    const key = message.side ?? job.key;
+    const { use_backends: backends = [] } = message;
+    if (message.side !== undefined) await store.openSide(job.key, key);
+    const stored = await store.get(key);
+    const settings = this.settings(site, { ...message, model: message.model ?? stored?.model });
+    const where = { workspace: workspace.name, cwd };
+
+    const unknown = stored && backends.find((name) => !stored.backends.includes(name));
+    if (unknown !== undefined) {
+      throw new ToolgateError(
+        'bad_arguments',
+        `use_backends: a session can use only the backends that its first message named, and ${unknown} is not among them. Leave out session_id.`,
+      );
+    }
+    const resumed =
+      stored &&
+      (await loader.resume(key, stored, settings).catch((error: unknown) => {
+        if (!message.mayStartAfresh || !hasCode(error, 'backend_failed')) throw error;
+      }));
+    if (resumed) return { isNew: false, thread: { ...stored, ...resumed, ...where } };
+
+    const started = await loader.start(key, settings, {
+      dynamicTools,
+      ephemeral: job.call.run.sessionId === null,
+      developerInstructions: await instructions(options, site, paths),
+    });
+    if (stored) await store.restart(key, started);
+    return {
+      isNew: true,
+      thread: { ...started, ...where, backends, savedBytes: 0, totalTokens: 0, hasPending: false },
+    };
+  }
+}

@@ -1,0 +1,50 @@
+// What the config and the Codex backend must agree on about roles.
+import type { JsonObject } from './json.js';
+
+/** Codex's tools that are not roles. No role may take one of these names. */
+export const SESSION_TOOLS = [
+  'chat',
+  'list_sessions',
+  'steer',
+  'interrupt',
+  'fork',
+  'compact',
+  'archive',
+  'unarchive',
+  'diff',
+  'apply',
+  'discard',
+  'saved',
+] as const;
+
+export const TASK_ROLES = [
+  'research',
+  'brainstorm',
+  'plan',
+  'build',
+  'validate',
+  'sync_docs',
+  'reverse_engineer',
+  'implement_plan',
+] as const;
+export const REVIEW_GATES = ['review_plan', 'review_code', 'review_docs', 'review'] as const;
+
+/** `throwaway` may write, in a copy that is then dropped. `scratch` edits the user's private workspace. */
+export const ROLE_MODES = ['read_only', 'edit', 'throwaway', 'scratch'] as const;
+export const EFFORTS = ['none', 'minimal', 'low', 'medium', 'high', 'xhigh'] as const;
+
+/** What an admin may say about a role. */
+export interface RoleSettings {
+  kind?: 'task' | 'review';
+  description?: string;
+  prompt?: string;
+  /** Added to the prompt, so that the built-in one can go on improving. */
+  extraPrompt?: string;
+  mode?: (typeof ROLE_MODES)[number];
+  effort?: (typeof EFFORTS)[number];
+  model?: string;
+  timeoutS?: number;
+  maxRounds?: number;
+  /** An object's schema. Its properties join the ones that every task answers with. */
+  outputSchema?: JsonObject;
+}
