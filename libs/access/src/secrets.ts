@@ -64,7 +64,7 @@ export class Secrets {
       if (count === 0)
         throw new ToolgateError(
           'not_found',
-          `${userName} has no secret ${quote(name)}. Check the name against the list of secrets.`,
+          `${userName} has no secret ${quote(name)}. The console lists them, and so does: toolgate secret list ${userName}`,
         );
       await writeAudit(orm, actor, {
         action: 'secret.remove',

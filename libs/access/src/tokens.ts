@@ -88,7 +88,7 @@ export class Tokens {
         const which = isValue ? 'with that value' : quote(idOrValue);
         throw new ToolgateError(
           'not_found',
-          `There is no token ${which}. Check it against the list of tokens.`,
+          `There is no token ${which}. The console lists them, and so does: toolgate token list`,
         );
       }
       if (token.revokedAt) return token;

@@ -88,9 +88,7 @@ export class Runs {
   }
 
   /** What was asked, by whom, and how often a worker took it up. */
-  async request(
-    run: Run,
-  ): Promise<{
+  async request(run: Run): Promise<{
     user: string;
     door: string;
     arguments: JsonObject;
