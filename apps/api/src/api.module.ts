@@ -6,10 +6,12 @@ import { Waiters } from '@toolgate/runs';
 import cors from 'cors';
 import express from 'express';
 import { HealthController } from './health/health.controller.js';
+import { MetricsController } from './health/metrics.controller.js';
 import { ManageModule } from './manage/manage.module.js';
 import { McpModule } from './mcp/mcp.module.js';
 import { OpenApiModule } from './openapi/openapi.module.js';
 import type { ApiOptions } from './options.js';
+import { requestSpans } from './request-spans.js';
 import { ServicesModule } from './services.module.js';
 import { UrlModule } from './url/url.module.js';
 
@@ -22,7 +24,10 @@ const HEADERS = {
   'Content-Security-Policy': "default-src 'none'; frame-ancestors 'none'; sandbox",
 };
 
-@Module({ imports: [ManageModule, McpModule, OpenApiModule, UrlModule], controllers: [HealthController] })
+@Module({
+  imports: [ManageModule, McpModule, OpenApiModule, UrlModule],
+  controllers: [HealthController, MetricsController],
+})
 class ApiModule {}
 
 export interface Api {
@@ -32,11 +37,12 @@ export interface Api {
 }
 
 export async function createApi(options: ApiOptions): Promise<Api> {
-  const { config } = options.context;
+  const { config, tracer } = options.context;
   const server = express().disable('x-powered-by').disable('etag').set('query parser', false);
   const trustProxies = () => server.set('trust proxy', config.current.server.trustedProxies);
   trustProxies();
   config.onChange(trustProxies);
+  if (tracer) server.use(requestSpans(tracer));
   server.use((_request, response, next) => {
     response.set(HEADERS);
     next();

@@ -72,7 +72,7 @@ export async function administer(
       environment,
       log,
       cleanup,
-      actor: { userName: `os:${systemUser()}`, door: 'cli' },
+      actor: operator(),
     });
   });
 }
@@ -84,6 +84,8 @@ export function quietLogger(environment: Environment): Promise<Logger> {
     logLevel: environment.logLevel === 'info' ? 'error' : environment.logLevel,
   });
 }
+
+export const operator = (): Actor => ({ userName: `os:${systemUser()}`, door: 'cli' });
 
 function systemUser(): string {
   try {

@@ -2,6 +2,7 @@
 import { ToolgateError } from '@toolgate/core';
 import { Command } from 'commander';
 import { addAuditCommand } from './commands/audit.js';
+import { addBackupCommands } from './commands/backup.js';
 import { addCodexCommands } from './commands/codex.js';
 import { addDoctorCommand } from './commands/doctor.js';
 import { addLinkCommands } from './commands/link.js';
@@ -40,6 +41,7 @@ addRunCommands(program);
 addSecretCommands(program);
 addCodexCommands(program);
 addAuditCommand(program);
+addBackupCommands(program);
 addMcpCommand(program);
 
 // A reader that has gone, as in `toolgate audit | head`, is no reason to skip the clean-up.

@@ -76,6 +76,7 @@ export class Delegation {
       caller: { user, token: { ...token, readOnly: token.readOnly || readOnly } },
       door: 'codex',
       parentRunId: parent.id,
+      traceparent: parent.traceparent ?? undefined,
     };
   }
 

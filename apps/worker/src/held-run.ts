@@ -12,6 +12,7 @@ export type StopReason = keyof typeof REASONS;
 export class HeldRun {
   stoppedBy?: StopReason;
   wasClaimed = false;
+  readonly takenAt = Date.now();
   private readonly controller = new AbortController();
   private readonly deadline: NodeJS.Timeout;
   private settled = false;

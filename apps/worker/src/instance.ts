@@ -151,7 +151,10 @@ export class Instance implements Occupant {
       this.parts.cap.rebalance();
       await this.admitted;
       if (!this.isClosing) await backend.start();
-      if (this.fault) this.fault.isCurrent = false;
+      if (this.fault?.isCurrent) {
+        this.fault.isCurrent = false;
+        this.parts.context.metrics.restarts.inc({ backend: this.key.backend });
+      }
       return { backend };
     } catch (failure) {
       this.noteFault(messageOf(failure));
@@ -183,12 +186,17 @@ export class Instance implements Occupant {
       scratchDir,
       cipher,
       db: context.db,
+      onUsage: (usage) => {
+        for (const kind of ['input', 'cached_input', 'output'] as const)
+          context.metrics.tokens.inc({ backend: name, user: user.name, kind }, usage[`${kind}_tokens`]);
+      },
       fence: holdsLease(workerId, this.key),
     });
   }
 
   private noteFault(message: string): void {
     this.fault = { message, at: new Date().toISOString(), isCurrent: true };
+    this.parts.context.metrics.faults.inc({ backend: this.key.backend });
   }
 
   private fallIdle(): void {

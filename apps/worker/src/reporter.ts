@@ -49,6 +49,7 @@ export class Reporter {
   private async restart(instance: Instance): Promise<void> {
     const { context } = this.options;
     await this.instances.restart(instance);
+    context.metrics.restarts.inc({ backend: instance.key.backend });
     const settings = context.config.current.backends.get(instance.key.backend);
     const caller = inPerson({ ...instance.user, admin: false, allow: [] });
     if (settings) await requestListing(context, { caller, door: 'console' }, settings);

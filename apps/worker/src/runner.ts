@@ -9,6 +9,7 @@ import {
   type Outcome,
   randomText,
   runPageUrl,
+  type Span,
   ToolgateError,
   type ToolResult,
   unlessAborted,
@@ -164,12 +165,15 @@ export class Runner {
     const over = new AbortController();
     const events = new EventWriter(this.claims, claim, this.options.context.log);
     const onEvent = (type: string, data: object) => events.add(type, data);
+    const span = this.trace(held);
+    let isError = true;
     try {
       const options = {
+        traceparent: span?.traceparent,
         signal,
         run,
         onEvent,
-        gateway: this.delegation.for(run, onEvent),
+        gateway: this.delegation.for({ ...run, traceparent: span?.traceparent ?? null }, onEvent),
         escalate: (escalation: Escalation, withdrawn: AbortSignal) =>
           escalate(
             this.options.context,
@@ -190,6 +194,7 @@ export class Runner {
         result = await unlessAborted(backend.request(run.method, claim.arguments, options), signal);
       else if (run.tool !== null) result = await backend.call(run.tool, claim.arguments, options);
       else result = await unlessAborted(listTools(instance, backend), signal);
+      isError = result.isError === true;
       return { result };
     } catch (error) {
       if (held.stoppedBy === 'deadline') return timedOut({ backend: run.backend, started: true });
@@ -197,8 +202,28 @@ export class Runner {
     } finally {
       held.settle();
       over.abort();
+      span?.end({ failed: isError });
       await events.flush();
     }
+  }
+
+  /** Records how long the run waited here for its process and its turn, and opens the span of the call itself. */
+  private trace({ run, takenAt }: HeldRun): Span | undefined {
+    const { tracer } = this.options.context;
+    if (!tracer || run.traceparent === null) return undefined;
+    const { id, backend, tool, traceparent: parent } = run;
+    const attributes = {
+      'toolgate.run_id': id,
+      'toolgate.backend': backend,
+      'toolgate.user': run.user.name,
+      'gen_ai.tool.name': tool ?? undefined,
+    };
+    tracer.start(`wait ${backend}`, { kind: 'consumer', parent, since: takenAt, attributes }).end();
+    return tracer.start(tool === null ? `list ${backend}` : `call ${backend}:${tool}`, {
+      kind: 'client',
+      parent,
+      attributes,
+    });
   }
 }
 

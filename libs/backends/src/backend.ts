@@ -26,6 +26,8 @@ export interface CallOptions {
   /** Asks the admins. Resolves to whether one approved. */
   escalate: (escalation: Escalation, signal: AbortSignal) => Promise<boolean>;
   gateway: Gateway;
+  /** Of the call's span, for a server that traces its own work. */
+  traceparent?: string;
   run: { id: string; sessionId: string | null };
 }
 

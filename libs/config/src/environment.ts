@@ -19,6 +19,10 @@ export interface Environment {
   oldSecretKey?: string;
   databaseUrl?: string;
   redisUrl?: string;
+  /** A second port, for Prometheus alone. */
+  metricsPort?: number;
+  /** Set if traces are on: the share of requests that are traced. */
+  traceShare?: number;
   logLevel: (typeof LOG_LEVELS)[number];
   logFormat: (typeof LOG_FORMATS)[number];
 }
@@ -28,6 +32,7 @@ export interface Flags {
   dataDir?: string;
   host?: string;
   port?: string;
+  metricsPort?: string;
 }
 
 const refuse = (message: string) => new ToolgateError('bad_config', message);
@@ -39,6 +44,7 @@ export function readEnvironment(flags: Flags, env: Variables = process.env): Env
   const named = flags.config ?? either('CONFIG');
   const usual = [join(dataDir, 'config.yaml'), join(homeOf(env), '.freemygpt', 'config.yaml')] as const;
 
+  const metricsPort = flags.metricsPort ?? variable(env, 'TOOLGATE_METRICS_PORT');
   const secretKey = secret(env, 'TOOLGATE_SECRET_KEY');
   if (secretKey !== undefined && secretKey.length < 32) {
     throw refuse('TOOLGATE_SECRET_KEY needs 32 characters or more. "toolgate new-token" prints a fit value.');
@@ -48,7 +54,12 @@ export function readEnvironment(flags: Flags, env: Variables = process.env): Env
     configPath: named === undefined ? (usual.find(existsSync) ?? usual[0]) : path(named),
     configNamed: named !== undefined,
     host: flags.host ?? either('HOST') ?? '127.0.0.1',
-    port: readPort(flags.port ?? either('PORT') ?? '8933'),
+    port: readPort(flags.port ?? either('PORT') ?? '8933', '--port or TOOLGATE_PORT'),
+    metricsPort:
+      metricsPort === undefined
+        ? undefined
+        : readPort(metricsPort, '--metrics-port or TOOLGATE_METRICS_PORT'),
+    traceShare: readTraceShare(env),
     publicUrl: readPublicUrl(variable(env, 'TOOLGATE_PUBLIC_URL')),
     secretKey,
     oldSecretKey: secret(env, 'TOOLGATE_OLD_SECRET_KEY'),
@@ -96,14 +107,26 @@ function secret(env: Variables, name: string): string | undefined {
   return content;
 }
 
-function readPort(text: string): number {
+function readTraceShare(env: Variables): number | undefined {
+  const endpoint =
+    variable(env, 'OTEL_EXPORTER_OTLP_TRACES_ENDPOINT') ?? variable(env, 'OTEL_EXPORTER_OTLP_ENDPOINT');
+  if (endpoint === undefined || variable(env, 'OTEL_SDK_DISABLED')?.toLowerCase() === 'true')
+    return undefined;
+  if (!/^https?:\/\//.test(endpoint) || !URL.canParse(endpoint))
+    throw refuse(
+      "OTEL_EXPORTER_OTLP_ENDPOINT must be a collector's HTTP address, such as http://collector:4318.",
+    );
+  const share = Number(variable(env, 'OTEL_TRACES_SAMPLER_ARG') ?? 1);
+  if (share >= 0 && share <= 1) return share;
+  throw refuse('OTEL_TRACES_SAMPLER_ARG must be the share of requests to trace, from 0 to 1.');
+}
+
+function readPort(text: string, source: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65535) return Number(text);
   const hint = text.startsWith('tcp://')
     ? ' Kubernetes sets this for a Service named toolgate: pass --port instead.'
     : '';
-  throw refuse(
-    `The port (--port or TOOLGATE_PORT) must be a number from 0 to 65535, not ${quote(text)}.${hint}`,
-  );
+  throw refuse(`The port (${source}) must be a number from 0 to 65535, not ${quote(text)}.${hint}`);
 }
 
 function readPublicUrl(text: string | undefined): string | undefined {

@@ -53,3 +53,4 @@ export {
   TASK_ROLES,
 } from './codex-roles.js';
 export { joinName, splitName } from './tool-names.js';
+export type { Span, Tracer } from './tracer.js';

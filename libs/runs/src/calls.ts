@@ -76,7 +76,15 @@ export class Calls {
   }
 
   async submit(origin: Origin, request: CallRequest): Promise<Submission> {
-    await this.checkRate(origin, request);
+    try {
+      return await this.checkRate(origin, request).then(() => this.take(origin, request));
+    } catch (error) {
+      if (error instanceof ToolgateError) this.context.metrics.refusals.inc({ code: error.code });
+      throw error;
+    }
+  }
+
+  private async take(origin: Origin, request: CallRequest): Promise<Submission> {
     try {
       const backend = this.catalog.backend(origin.caller, request.backend);
       const { session } = request;

@@ -15,6 +15,7 @@ export interface QueuedRun extends InstanceKey {
   id: string;
   user: { id: string; name: string };
   tokenId: string;
+  traceparent: string | null;
   tool: string | null;
   method: string | null;
   canAnswer: string[];
@@ -43,7 +44,7 @@ export class Claims {
   /** Undefined for a job that is stale or repeated, or whose session is still busy with an earlier message. */
   async peek(id: string): Promise<QueuedRun | undefined> {
     const [run] = await this.context.db.query<QueuedRun>(sql`
-      SELECT runs.id, backend, instance, tool, method, token_id AS "tokenId", can_answer AS "canAnswer", session_id AS "sessionId",
+      SELECT runs.id, backend, instance, tool, method, traceparent, token_id AS "tokenId", can_answer AS "canAnswer", session_id AS "sessionId",
         json_build_object('id', users.id, 'name', users.name) AS "user",
         (extract(epoch FROM deadline - now()) * 1000)::float8 AS "remainingMs"
       FROM runs JOIN users ON users.id = user_id WHERE runs.id = ${id} AND status = 'queued'

@@ -4,7 +4,7 @@ import type { Context } from './context.js';
 import { UNFINISHED } from './rows.js';
 import { appendMessage, replyMessage } from './transcript.js';
 
-export type EndingContext = Pick<Context, 'db' | 'broker' | 'log'>;
+export type EndingContext = Pick<Context, 'db' | 'broker' | 'log'> & Partial<Pick<Context, 'metrics'>>;
 
 /**
  * The only way in which a run ends, whoever ends it. One statement stores the outcome, its files, its
@@ -12,7 +12,7 @@ export type EndingContext = Pick<Context, 'db' | 'broker' | 'log'>;
  * Says whether it did.
  */
 export async function endRun(
-  { db, broker, log }: EndingContext,
+  { db, broker, log, metrics }: EndingContext,
   run: { id: string; sessionId: string | null },
   outcome: Outcome,
   { condition = sql`true`, by }: { condition?: Sql; by?: string } = {},
@@ -32,7 +32,13 @@ export async function endRun(
   const reply =
     run.sessionId === null ? sql`` : sql`, ${appendMessage(sql`ended`, 'backend', replyMessage(outcome))}`;
 
-  const [ended] = await db.query<{ waiters: string[]; backend: string; tool: string | null; ms: number }>(sql`
+  const [ended] = await db.query<{
+    waiters: string[];
+    backend: string;
+    tool: string | null;
+    door: string;
+    ms: number;
+  }>(sql`
     WITH ended AS (
       UPDATE runs SET status = ${status}, ended_at = now(), seat = NULL,
         result = ${stored ? JSON.stringify(stored.result) : null},
@@ -45,14 +51,29 @@ export async function endRun(
       SELECT 'call.end', ${status}, users.name, token_id, door, address, backend, tool, ended.id, ms, ${detail}
       FROM ended JOIN users ON users.id = ended.user_id WHERE tool IS NOT NULL
     )${files}${reply}
-    SELECT waiters, backend, tool, ms FROM ended`);
+    SELECT waiters, backend, tool, door, ms FROM ended`);
   if (!ended) return false;
 
-  const { waiters, backend, tool, ms } = ended;
-  if (tool !== null) log.info({ run_id: run.id, backend, tool, status, duration_ms: ms }, 'run ended');
+  const { waiters, backend, tool, door, ms } = ended;
+  if (tool !== null) {
+    log.info({ run_id: run.id, backend, tool, status, duration_ms: ms }, 'run ended');
+    metrics?.calls.inc({ backend, tool, door, status });
+    metrics?.latency.observe({ backend }, ms / 1000);
+  }
   await broker.wake(waiters, run.id, 'ended');
   return true;
 }
+
+/** For a database restored from a backup. Its unfinished runs may well have run since, and must not run again. */
+export const LOSE_UNFINISHED = sql`
+  WITH ended AS (
+    UPDATE runs SET status = 'lost', ended_at = now(), seat = NULL, error_code = 'lost',
+      error = ${JSON.stringify('The gateway was restored from a backup made before this call ended, so its effect is unknown. Check before you call it again.')}
+    WHERE ${UNFINISHED} RETURNING id, user_id, token_id, door, address, backend, tool
+  )
+  INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id)
+  SELECT 'call.end', 'lost', users.name, token_id, door, address, backend, tool, ended.id
+  FROM ended JOIN users ON users.id = user_id WHERE tool IS NOT NULL`;
 
 export function timedOut(run: { backend: string; started: boolean }): Outcome {
   const message = run.started

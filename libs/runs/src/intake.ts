@@ -19,6 +19,8 @@ export interface Origin {
   caller: Caller;
   door: string;
   address?: string;
+  /** Of the request's span, if it is traced. */
+  traceparent?: string;
   /** Set when Codex makes the call, in the course of that run. */
   parentRunId?: string;
   /** Aborts when the caller has gone. That never cancels a run, but none is made for nobody. */
@@ -103,13 +105,13 @@ export async function insertRun(db: Database, run: NewRun): Promise<Run | undefi
     WITH room AS (${room}), inserted AS (
       INSERT INTO runs (id, user_id, token_id, door, address, backend, instance, tool, arguments, session_id,
         repeatable, status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until,
-        method, can_answer, parent_id)
+        method, can_answer, parent_id, traceparent)
       SELECT ${run.id}, ${user.id}, ${token.id}, ${origin.door}, ${origin.address ?? null}, ${run.backend},
         ${run.instance}, ${call?.tool.name ?? null}, ${JSON.stringify(call?.arguments ?? {})},
         ${call?.session?.id ?? null}, ${!call || isRepeatable(call.tool)}, ${status},
         now() + make_interval(secs => ${call?.approval?.expiresS ?? run.timeoutS}), ${ENQUEUE_AGAIN_AT}, seat, ${[db.processId]},
         ${call?.key?.hash ?? null}, ${call?.key?.call ?? call?.collect?.hash ?? call?.reference ?? null}, ${db.processId}, now() + make_interval(secs => ${collectS}),
-        ${run.method ?? null}, ${call?.canAnswer ?? []}, ${origin.parentRunId ?? null}
+        ${run.method ?? null}, ${call?.canAnswer ?? []}, ${origin.parentRunId ?? null}, ${origin.traceparent ?? null}
       FROM room WHERE lacking IS NULL
       ON CONFLICT DO NOTHING
       RETURNING id, token_id, door, address, backend, tool, session_id, created_at, deadline

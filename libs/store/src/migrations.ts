@@ -6,14 +6,14 @@ import { messageOf, sha256, ToolgateError } from '@toolgate/core';
 import pg from 'pg';
 
 /** The lock and the table that Prisma's own tools use, so that they agree with this runner. */
-const LOCK = 72707369;
+export const LOCK = 72707369;
 const LEDGER = `CREATE TABLE IF NOT EXISTS _prisma_migrations (
   id varchar(36) PRIMARY KEY, checksum varchar(64) NOT NULL, finished_at timestamptz,
   migration_name varchar(255) NOT NULL, logs text, rolled_back_at timestamptz,
   started_at timestamptz NOT NULL DEFAULT now(), applied_steps_count integer NOT NULL DEFAULT 0)`;
 const OLDEST_POSTGRES = 15;
 
-interface Migration {
+export interface Migration {
   name: string;
   text: string;
 }
@@ -31,12 +31,7 @@ export function migrate(url: string): Promise<string[]> {
     for (const { name, text } of pending) {
       try {
         await client.query('BEGIN');
-        await client.query(LEDGER);
-        await client.query(text);
-        await client.query(
-          'INSERT INTO _prisma_migrations (id, checksum, finished_at, migration_name, applied_steps_count) VALUES ($1, $2, now(), $3, 1)',
-          [randomUUID(), sha256(text), name],
-        );
+        await apply(client, { name, text });
         await client.query('COMMIT');
       } catch (error) {
         throw new ToolgateError(
@@ -49,11 +44,21 @@ export function migrate(url: string): Promise<string[]> {
   });
 }
 
+/** Within the caller's transaction. */
+export async function apply(client: pg.Client, { name, text }: Migration): Promise<void> {
+  await client.query(LEDGER);
+  await client.query(text);
+  await client.query(
+    'INSERT INTO _prisma_migrations (id, checksum, finished_at, migration_name, applied_steps_count) VALUES ($1, $2, now(), $3, 1)',
+    [randomUUID(), sha256(text), name],
+  );
+}
+
 export function pendingMigrations(url: string): Promise<string[]> {
   return connected(url, async (client) => (await findPending(client)).map(({ name }) => name));
 }
 
-async function connected<T>(url: string, work: (client: pg.Client) => Promise<T>): Promise<T> {
+export async function connected<T>(url: string, work: (client: pg.Client) => Promise<T>): Promise<T> {
   let client: pg.Client;
   try {
     client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000 }).on(
@@ -71,7 +76,7 @@ async function connected<T>(url: string, work: (client: pg.Client) => Promise<T>
 }
 
 /** Applied migrations that this version does not know are fine: during an upgrade, old processes still start. */
-async function findPending(client: pg.Client): Promise<Migration[]> {
+export async function findPending(client: pg.Client): Promise<Migration[]> {
   const { rows } = await client.query<{ major: number; encoding: string; migrated: boolean }>(`
     SELECT current_setting('server_version_num')::int / 10000 AS major, current_setting('server_encoding') AS encoding,
       to_regclass('_prisma_migrations') IS NOT NULL AS migrated`);
@@ -99,7 +104,7 @@ async function findPending(client: pg.Client): Promise<Migration[]> {
   });
 }
 
-function readMigrations(): Migration[] {
+export function readMigrations(): Migration[] {
   // This file lies at different depths in the source and in the bundle.
   let root = dirname(fileURLToPath(import.meta.url));
   while (!existsSync(join(root, 'package.json'))) root = dirname(root);

@@ -6,6 +6,7 @@ import type { Express, Request, Response } from 'express';
 import { z } from 'zod';
 import { addressOf } from '../address.js';
 import { readJsonBody } from '../body.js';
+import { traceparentOf } from '../request-spans.js';
 import { queryOf } from '../url/parameters.js';
 import { BASE_PATH, CSRF_HEADER } from './document.js';
 import type { Operation } from './operation.js';
@@ -59,7 +60,7 @@ export class ManageRouter implements OnModuleInit {
       {
         person,
         actor,
-        origin: { caller: inPerson(person), door: actor.door, address },
+        origin: { caller: inPerson(person), door: actor.door, address, traceparent: traceparentOf(request) },
         params: read(z.record(z.string(), name), { ...request.params }),
         query: read(operation.query ?? z.strictObject({}), Object.fromEntries(given)),
         body: operation.body && read(operation.body, await readJsonBody(request, response)),

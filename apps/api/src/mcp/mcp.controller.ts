@@ -2,6 +2,7 @@ import { All, Controller, Param, Req, Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { addressOf } from '../address.js';
 import { readJsonBody } from '../body.js';
+import { traceparentOf } from '../request-spans.js';
 import { Bearers } from './bearers.js';
 import { newSessionId, takeAside } from './legacy.js';
 import { Services, type Visit } from './visit.js';
@@ -27,6 +28,7 @@ export class McpController {
       caller,
       door: 'mcp',
       address: addressOf(request),
+      traceparent: traceparentOf(request),
       services: this.services,
       backend,
       compact: request.path.startsWith('/-/compact/'),

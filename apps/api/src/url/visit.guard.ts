@@ -3,6 +3,7 @@ import { ToolgateError } from '@toolgate/core';
 import type { Request, Response } from 'express';
 import { addressOf } from '../address.js';
 import { bearerOf, Gatekeeper } from '../gatekeeper.js';
+import { traceparentOf } from '../request-spans.js';
 import { formatOf } from './pages/format.js';
 import { queryOf } from './parameters.js';
 import { refuseUnattended } from './unattended.js';
@@ -31,6 +32,7 @@ export class VisitGuard implements CanActivate {
     visits.set(request, {
       door: 'url',
       ...admitted,
+      traceparent: traceparentOf(request),
       hangUp: closed.signal,
       address,
       request,

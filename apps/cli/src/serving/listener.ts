@@ -40,12 +40,12 @@ export class Listener {
     this.server.on('clientError', refuseMalformed);
   }
 
-  static async open(host: string, port: number): Promise<Listener> {
+  static async open(host: string, port: number, flag = '--port'): Promise<Listener> {
     const listener = new Listener(host);
     try {
       await once(listener.server.listen(port, host), 'listening');
     } catch (error) {
-      throw new ToolgateError('cannot_start', whyNot(error, host, port));
+      throw new ToolgateError('cannot_start', whyNot(error, host, port, flag));
     }
     return listener;
   }
@@ -91,13 +91,13 @@ function localUrl(listensOn: string, port: number): string {
   return `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
-function whyNot(error: unknown, host: string, port: number): string {
+function whyNot(error: unknown, host: string, port: number, flag: string): string {
   const code = isRecord(error) ? error.code : undefined;
   if (code === 'EADDRINUSE') {
-    return `Port ${port} on ${host} is already in use, perhaps by another toolgate. Stop that program, or choose another port with --port.`;
+    return `Port ${port} on ${host} is already in use, perhaps by another toolgate. Stop that program, or choose another port with ${flag}.`;
   }
   if (code === 'EACCES')
-    return `This user may not listen on port ${port}. Choose one above 1023 with --port.`;
+    return `This user may not listen on port ${port}. Choose one above 1023 with ${flag}.`;
   return `Cannot listen on ${host} (${messageOf(error)}). Give --host an address of this machine.`;
 }
 

@@ -4,7 +4,7 @@ import { Cipher } from '@toolgate/access';
 import { bootstrapToken, ConfigSource, type Environment, writeStarterConfig } from '@toolgate/config';
 import { endsWithin, type Logger } from '@toolgate/core';
 import { Roster } from '@toolgate/queue';
-import { type Context, startAnnouncer, startRetention, Sweeper } from '@toolgate/runs';
+import { type Context, Metrics, startAnnouncer, startRetention, Sweeper } from '@toolgate/runs';
 import { lockDataDir } from '@toolgate/store';
 import { Cleanup } from '../cleanup.js';
 import { openBroker, openMigrated } from '../connect.js';
@@ -13,11 +13,11 @@ import { secretKeysFor } from '../secret-key.js';
 import { VERSION } from '../version.js';
 import { checkRequiredBackends, ensureInvitation, ensureToken } from './first-steps.js';
 import { Listener, publicUrlOf } from './listener.js';
+import { privateRoutes } from './private-routes.js';
 import { checkBackendNames, type Role, serves } from './role.js';
 import { StopRequest } from './stop-request.js';
-import { workerHealth } from './worker-health.js';
 
-/** For the last answers to be written, once no request waits any more. */
+/** For the last answers, and the last spans, to be written once no request waits any more. */
 const LAST_ANSWERS_MS = 3000;
 
 /** `serve`, `api` and `worker`: one sequence, of which each role runs its parts. Resolves when all has stopped. */
@@ -40,9 +40,28 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     config.onChange((next) => (token = bootstrapToken(next)));
     const listener = role.listens ? await Listener.open(environment.host, environment.port) : undefined;
     cleanup.add(() => listener?.destroy());
+    const { host, metricsPort, traceShare } = environment;
+    const metricsListener =
+      metricsPort === undefined || role.name === 'worker'
+        ? undefined
+        : await Listener.open(host, metricsPort, '--metrics-port');
+    cleanup.add(() => metricsListener?.destroy());
+    const tracer =
+      traceShare === undefined
+        ? undefined
+        : (await import('./tracing.js')).startTracing(role.name, traceShare);
+    cleanup.add(() => tracer && endsWithin(LAST_ANSWERS_MS, tracer.stop()));
 
     const { db } = await openMigrated(environment, log, cleanup);
-    const context: Context = { config, db, log, broker: await openBroker(environment, db, log, cleanup) };
+    const metrics = new Metrics(db, () => config.current.backends.keys());
+    const context: Context = {
+      config,
+      db,
+      log,
+      metrics,
+      tracer,
+      broker: await openBroker(environment, db, log, cleanup),
+    };
     const place = role.name === 'serve' ? `${hostname()}:${environment.dataDir}` : hostname();
     // The lock proves that the last `serve` here is dead, so its runs need not wait for its lease to run out.
     if (role.name === 'serve') await new Roster(db, context.broker).removeAt(place);
@@ -76,8 +95,17 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     const welcome =
       role.name === 'serve' && token === undefined ? await ensureToken(context, publicUrl) : undefined;
     const invitation = role.name === 'serve' ? await ensureInvitation(context, publicUrl) : undefined;
-    listener?.serve(api?.handle ?? workerHealth(context, isStopping));
-    log.info({ role: role.name, url: listener?.url, config: environment.configPath }, 'ready');
+    listener?.serve(api?.handle ?? privateRoutes(context, isStopping));
+    metricsListener?.serve(privateRoutes(context, isStopping));
+    log.info(
+      {
+        role: role.name,
+        url: listener?.url,
+        metrics_url: metricsListener?.url,
+        config: environment.configPath,
+      },
+      'ready',
+    );
     if (role.name === 'serve')
       console.log(
         [`Toolgate ${VERSION} is ready at ${publicUrl}`, welcome, invitation].filter(Boolean).join('\n\n'),

@@ -99,7 +99,7 @@ export class Connection {
 
   call(name: string, args: JsonObject, options: CallOptions): Promise<ToolResult> {
     return this.asResult(options, async (progressToken) => {
-      const params = { name, arguments: args, _meta: { progressToken } };
+      const params = { name, arguments: args, _meta: { traceparent: options.traceparent, progressToken } };
       const answer = await (this.needTasks.has(name)
         ? this.callAsTask(params, options.signal)
         : this.request('tools/call', params, options.signal));

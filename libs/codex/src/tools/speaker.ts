@@ -116,9 +116,10 @@ export class Speaker {
 
   /** Stores a turn's usage and, unless `sessionId` is null, its thread. */
   async keep(sessionId: string | null, thread: Thread, turn: Turn, edits?: Edits): Promise<void> {
-    const { db, user, name } = this.parts.options;
+    const { db, user, name, onUsage } = this.parts.options;
     const { usage, call } = this.job;
     addUsage(usage, turn.usage);
+    onUsage(turn.usage);
     await Promise.all([
       recordUsage(
         db,

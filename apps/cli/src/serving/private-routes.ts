@@ -1,0 +1,32 @@
+import type { RequestListener } from 'node:http';
+import { checkReadiness, type Context } from '@toolgate/runs';
+import { VERSION } from '../version.js';
+
+/** All that a worker's port, or an api's metrics port, offers. It asks for no token, so it must not be published. */
+export function privateRoutes(context: Context, isStopping: () => boolean): RequestListener {
+  const json = (status: number, body: object) => ({
+    status,
+    type: 'application/json',
+    text: JSON.stringify(body),
+  });
+  const answer = async (path: string | undefined) => {
+    if (path === '/healthz') return json(200, { status: 'ok', version: VERSION });
+    if (path === '/metrics') return { status: 200, ...(await context.metrics.scrape()) };
+    if (path !== '/readyz')
+      return json(404, {
+        detail: 'This port has only /healthz, /readyz and /metrics. Call the api.',
+        code: 'not_found',
+      });
+    const readiness = await checkReadiness(context, isStopping());
+    return json(readiness.status === 'ok' ? 200 : 503, { ...readiness, version: VERSION });
+  };
+  return (request, response) => {
+    answer(request.url?.split('?')[0]).then(
+      ({ status, type, text }) => response.writeHead(status, { 'Content-Type': type }).end(text),
+      (error: unknown) => {
+        context.log.error({ err: error }, 'request failed');
+        response.writeHead(500).end();
+      },
+    );
+  };
+}
