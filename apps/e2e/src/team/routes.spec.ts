@@ -57,6 +57,7 @@ const ROUTES = {
   'GET /robots.txt': [same(200)],
 
   'GET /': [token()],
+  'GET /metrics': [token()],
   'GET /backends': [token()],
   'GET /openapi.json': [token()],
   'GET /:backend/openapi.json': [token()],
