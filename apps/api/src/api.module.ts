@@ -16,13 +16,15 @@ import { ServicesModule } from './services.module.js';
 import { UrlModule } from './url/url.module.js';
 
 /** URLs here hold tokens, and answers hold what tools said: nothing may be kept, passed on, indexed or run. */
-const HEADERS = {
-  'Cache-Control': 'no-store',
-  'Referrer-Policy': 'no-referrer',
-  'X-Robots-Tag': 'noindex',
-  'X-Content-Type-Options': 'nosniff',
-  'Content-Security-Policy': "default-src 'none'; frame-ancestors 'none'; sandbox",
-};
+const HEADERS = new Map(
+  Object.entries({
+    'Cache-Control': 'no-store',
+    'Referrer-Policy': 'no-referrer',
+    'X-Robots-Tag': 'noindex',
+    'X-Content-Type-Options': 'nosniff',
+    'Content-Security-Policy': "default-src 'none'; frame-ancestors 'none'; sandbox",
+  }),
+);
 
 @Module({
   imports: [ManageModule, McpModule, OpenApiModule, UrlModule],
@@ -43,18 +45,16 @@ export async function createApi(options: ApiOptions): Promise<Api> {
   trustProxies();
   config.onChange(trustProxies);
   if (tracer) server.use(requestSpans(tracer));
-  server.use((_request, response, next) => {
-    response.set(HEADERS);
-    next();
+  const allowOrigins = cors({
+    origin: (origin, decide) =>
+      decide(null, origin !== undefined && config.current.server.corsOrigins.includes(origin)),
+    exposedHeaders: ['Mcp-Session-Id', 'WWW-Authenticate', 'Retry-After'],
   });
-
-  server.use(
-    cors({
-      origin: (origin, decide) =>
-        decide(null, origin !== undefined && config.current.server.corsOrigins.includes(origin)),
-      exposedHeaders: ['Mcp-Session-Id', 'WWW-Authenticate', 'Retry-After'],
-    }),
-  );
+  server.use((request, response, next) => {
+    response.setHeaders(HEADERS);
+    if (request.headers.origin === undefined) next();
+    else allowOrigins(request, response, next);
+  });
 
   const app = await NestFactory.create(
     { module: ApiModule, imports: [ServicesModule.with(options)] },

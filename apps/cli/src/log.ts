@@ -1,5 +1,5 @@
 import type { Environment } from '@toolgate/config';
-import { type Logger, messageOf } from '@toolgate/core';
+import { type Logger, messageOf, writeGathered } from '@toolgate/core';
 import { pino } from 'pino';
 
 /** Drivers hang query values and passwords on their errors, so only the message and the stack are logged. */
@@ -23,7 +23,7 @@ export async function createLogger({
   const readable = logFormat === 'pretty' || (logFormat === 'auto' && stderr.isTTY);
   const destination = readable
     ? (await import('pino-pretty')).build({ destination: stderr, singleLine: true, colorize: stderr.isTTY })
-    : stderr;
+    : { write: (line: string) => writeGathered(stderr, line) };
   const log: Logger = pino(options, destination);
   return log;
 }

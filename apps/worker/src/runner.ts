@@ -7,6 +7,7 @@ import {
   hasCode,
   messageOf,
   type Outcome,
+  OVER,
   randomText,
   runPageUrl,
   type Span,
@@ -201,7 +202,7 @@ export class Runner {
       return held.stoppedBy || !this.mayHold(run) ? undefined : failed(error);
     } finally {
       held.settle();
-      over.abort();
+      over.abort(OVER);
       span?.end({ failed: isError });
       await events.flush();
     }

@@ -1,4 +1,4 @@
-import { createHmac } from 'node:crypto';
+import { createHmac, timingSafeEqual } from 'node:crypto';
 import { type Caller, sha256, ToolgateError } from '@toolgate/core';
 import { type Database, type Sql, sql } from '@toolgate/store';
 import { LRUCache } from 'lru-cache';
@@ -19,6 +19,7 @@ type Verdict = Caller | string;
 /** Turns a token, or the id of one, into the caller as they are now. */
 export class Authenticator {
   private readonly recent = new LRUCache<string, Promise<Verdict>>({ max: 10_000, ttl: CACHE_MS });
+  private derived?: { value: string; hash: string; id: string };
 
   /** A process that does not know the bootstrap token, such as a command, takes its ids to be still good. */
   constructor(
@@ -27,9 +28,9 @@ export class Authenticator {
   ) {}
 
   async byToken(token: string): Promise<Caller> {
-    const bootstrapId = this.bootstrapId();
-    // Compares keyed hashes, so the time it takes says nothing about the token.
-    if (bootstrapId !== undefined && this.idOfBootstrap(token) === bootstrapId) return this.byId(bootstrapId);
+    const [hash, bootstrap] = [sha256(token), this.bootstrapToken()];
+    if (bootstrap && timingSafeEqual(Buffer.from(hash), Buffer.from(bootstrap.hash)))
+      return this.byId(bootstrap.id);
     const shape = tokenShape(token);
     if (shape === 'damaged') {
       throw unauthorized(
@@ -37,7 +38,6 @@ export class Authenticator {
       );
     }
     if (shape === 'foreign') throw unauthorized(`This token is not valid. ${ASK_ADMIN}`);
-    const hash = sha256(token);
     return this.cached(hash, () => this.storedToken(sql`t.hash = ${hash}`));
   }
 
@@ -45,7 +45,7 @@ export class Authenticator {
   byId(id: string, { fresh = false } = {}): Promise<Caller> {
     if (fresh) this.recent.delete(id);
     return this.cached(id, () => {
-      if (this.bootstrap ? id === this.bootstrapId() : id.startsWith('boot_'))
+      if (this.bootstrap ? id === this.bootstrapToken()?.id : id.startsWith('boot_'))
         return this.unnarrowed(id, sql`u.name = ${ADMIN}`);
       return id.startsWith('usr_')
         ? this.unnarrowed(id, sql`u.id = ${id}`)
@@ -90,17 +90,15 @@ export class Authenticator {
     return { user: row.user, token: { id, allow: [], readOnly: false } };
   }
 
-  private bootstrapId(): string | undefined {
-    const token = this.bootstrap?.token();
-    return token === undefined ? undefined : this.idOfBootstrap(token);
-  }
-
   /** The bootstrap token has no row. Its id follows from its value, so changing it ends all that it was given. */
-  private idOfBootstrap(token: string): string {
-    return `boot_${createHmac('sha256', this.bootstrap?.secretKey ?? '')
-      .update(`bootstrap:${token}`)
-      .digest('hex')
-      .slice(0, 32)}`;
+  private bootstrapToken(): { value: string; hash: string; id: string } | undefined {
+    const value = this.bootstrap?.token();
+    if (!this.bootstrap || value === undefined) return undefined;
+    if (this.derived?.value !== value) {
+      const keyed = createHmac('sha256', this.bootstrap.secretKey).update(`bootstrap:${value}`).digest('hex');
+      this.derived = { value, hash: sha256(value), id: `boot_${keyed.slice(0, 32)}` };
+    }
+    return this.derived;
   }
 }
 

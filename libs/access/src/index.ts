@@ -12,3 +12,4 @@ export { type Identity, People, type SignIn } from './people.js';
 export { auditJson, linkJson, tokenJson, userJson } from './json-forms.js';
 export { type FixedCall, type Link, linkEnded, Links } from './links.js';
 export { reseal } from './rotation.js';
+export { Allowance } from './allowance.js';

@@ -26,8 +26,8 @@ export class MinuteCounter {
     });
   }
 
-  async add(key: string): Promise<Tally> {
-    return toTally(await this.db.guard(() => this.counters.penalty(key)));
+  async add(key: string, events = 1): Promise<Tally> {
+    return toTally(await this.db.guard(() => this.counters.penalty(key, events)));
   }
 
   async peek(key: string): Promise<Tally> {

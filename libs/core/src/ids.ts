@@ -1,10 +1,12 @@
-import { createHash, randomInt } from 'node:crypto';
+import { hash, randomInt } from 'node:crypto';
 
 const ALPHABET = '0123456789abcdefghijklmnopqrstuvwxyz';
 
 /** Lower-case letters and digits, 5.17 bits each: nothing that a chat client or a shell would mangle. */
 export function randomText(length: number): string {
-  return Array.from({ length }, () => ALPHABET.charAt(randomInt(ALPHABET.length))).join('');
+  let text = '';
+  while (text.length < length) text += ALPHABET.charAt(randomInt(ALPHABET.length));
+  return text;
 }
 
 /** Starts with the time, so that new rows land together in an index. */
@@ -13,5 +15,5 @@ export function newId(prefix: string): string {
 }
 
 export function sha256(text: string): string {
-  return createHash('sha256').update(text).digest('hex');
+  return hash('sha256', text);
 }

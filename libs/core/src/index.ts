@@ -41,7 +41,7 @@ export {
   type RunStatus,
   statusOf,
 } from './run.js';
-export { endsWithin, pause, repeat, unlessAborted } from './timing.js';
+export { endsWithin, OVER, pause, repeat, unlessAborted } from './timing.js';
 export { type JsonType, Schema, typeOf } from './schema.js';
 export { attach, DIFF_FILE, resolveLinks } from './attachments.js';
 export {
@@ -54,3 +54,5 @@ export {
 } from './codex-roles.js';
 export { joinName, splitName } from './tool-names.js';
 export type { Span, Tracer } from './tracer.js';
+export { batched, groupBy } from './batched.js';
+export { writeGathered } from './gather.js';

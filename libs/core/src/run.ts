@@ -34,6 +34,7 @@ export interface Run {
   sessionId: string | null;
   /** The number of its reply in the session's transcript. */
   messageId: number | null;
+  hasEvents: boolean;
   createdAt: Date;
   startedAt: Date | null;
   endedAt: Date | null;

@@ -21,6 +21,8 @@ const MAX_CHOICE_LENGTH = 60;
  * It is for reading and explaining values, not for judging them: conditions and negations are passed over.
  */
 export class Schema {
+  /** A tool's schema is read for each of its calls, and lives as long as the tool's list. */
+  private static readonly roots = new WeakMap<JsonObject, Schema>();
   /** The types that the value may have. Undefined where the schema is silent. */
   readonly types: readonly JsonType[] | undefined;
   /** How many leading items have a schema of their own. */
@@ -39,7 +41,10 @@ export class Schema {
 
   /** `node` is a subschema whose references point into `root`. */
   static of(root: JsonObject, node: unknown = root): Schema {
-    return new Schema(root, formsOf(root, node));
+    const known = node === root ? Schema.roots.get(root) : undefined;
+    const schema = known ?? new Schema(root, formsOf(root, node));
+    if (node === root) Schema.roots.set(root, schema);
+    return schema;
   }
 
   /** Whether the schema names this type. A silent schema names none. */

@@ -1,5 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
+/** The reason for an abort that is the ordinary end of every call. Without one, each abort builds an error and its stack. */
+export const OVER = new Error('It is over.');
+
 /** Resolves after `ms`, or as soon as `signal` aborts. */
 export async function pause(ms: number, signal?: AbortSignal): Promise<void> {
   await sleep(ms, undefined, { signal }).catch(() => undefined);
@@ -16,14 +19,15 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
 }
 
 /** Waits for `work` for at most `ms`, and says whether it ended in time, well or not. */
-export async function endsWithin(ms: number, work: Promise<unknown>): Promise<boolean> {
-  const done = new AbortController();
-  const ended = () => true;
-  try {
-    return await Promise.race([work.then(ended, ended), pause(ms, done.signal).then(() => false)]);
-  } finally {
-    done.abort();
-  }
+export function endsWithin(ms: number, work: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms, false);
+    const ended = () => {
+      clearTimeout(timer);
+      resolve(true);
+    };
+    work.then(ended, ended);
+  });
 }
 
 /** Runs `task` again and again with a pause between, so that turns never overlap. Returns how to stop it. */
@@ -41,5 +45,5 @@ export function repeat(
       await pause(pauseMs(), stopped.signal);
     }
   })();
-  return () => stopped.abort();
+  return () => stopped.abort(OVER);
 }

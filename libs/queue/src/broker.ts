@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { endsWithin, type Logger, messageOf, ToolgateError, unlessAborted } from '@toolgate/core';
+import { batched, endsWithin, groupBy, type Logger, messageOf, sha256, ToolgateError } from '@toolgate/core';
 import type { Database } from '@toolgate/store';
 import { LRUCache } from 'lru-cache';
 import { migrateQueue, PostgresTransport } from './postgres-transport.js';
@@ -38,18 +38,29 @@ export class Broker {
       redisUrl === undefined ? new PostgresTransport(db) : await RedisTransport.connect(redisUrl, log);
     const broker = new Broker(transport, db.processId, log);
     await transport.subscribe(db.processId, (message) => {
-      const [runId = '', news] = message.split(' ');
-      broker.wakeUps.emit(news === 'events' ? news : 'ended', runId);
+      const [news, ...runIds] = message.split(' ');
+      for (const runId of runIds) broker.wakeUps.emit(news === 'events' ? news : 'ended', runId);
     });
     return broker;
   }
 
-  async enqueue(queueName: string, runId: string): Promise<void> {
-    await this.withQueue(queueName, (queue) => queue.add('run', {}, { jobId: runId }));
-  }
+  readonly enqueue = batched<{ queueName: string; runId: string }, undefined>(async (items) => {
+    const jobs = [...groupBy(items, ({ queueName }) => queueName)].map(([queueName, group]) => {
+      const runIds = group.map(({ runId }) => runId);
+      // While nobody reads the queue, the sweeper's repeats of the same job add nothing.
+      return this.withQueue(queueName, (queue) =>
+        queue.add('runs', { runIds }, { jobId: `job-${sha256(runIds.join()).slice(0, 32)}` }),
+      );
+    });
+    await Promise.all(jobs);
+    return [];
+  });
 
   consume(queueName: string, take: (runId: string) => Promise<void>): Consumer {
-    const worker = this.transport.openWorker(queueName, (job) => take(job.id ?? ''));
+    const worker = this.transport.openWorker(
+      queueName,
+      async ({ data }) => void (await Promise.all(data.runIds.map(take))),
+    );
     worker.on('error', (error) => this.log.debug({ reason: messageOf(error) }, 'queue error'));
     return { close: () => endsWithin(PATIENCE_MS, worker.close(true)) };
   }
@@ -64,8 +75,22 @@ export class Broker {
   async wake(processIds: string[], runId: string, news: News): Promise<void> {
     if (processIds.includes(this.processId)) this.wakeUps.emit(news, runId);
     const others = [...new Set(processIds)].filter((id) => id !== this.processId);
-    await Promise.allSettled(others.map((id) => this.transport.publish(id, `${runId} ${news}`)));
+    await Promise.all(others.map((channel) => this.publish({ channel, runId, news })));
   }
+
+  /** A batch of ids stays under the 8,000 bytes that Postgres's NOTIFY takes. */
+  private readonly publish = batched<{ channel: string; runId: string; news: News }, undefined>(
+    async (items) => {
+      const messages = [...groupBy(items, ({ channel, news }) => `${channel} ${news}`)].map(
+        ([key, group]) => {
+          const [channel = '', news] = key.split(' ');
+          return this.transport.publish(channel, [news, ...group.map(({ runId }) => runId)].join(' '));
+        },
+      );
+      await Promise.allSettled(messages);
+      return [];
+    },
+  );
 
   onWake(news: News, listener: (runId: string) => void): void {
     this.wakeUps.on(news, listener);
@@ -92,7 +117,9 @@ export class Broker {
         queue.on('error', () => undefined);
         this.queues.set(name, queue);
       }
-      await unlessAborted(work(queue), AbortSignal.timeout(PATIENCE_MS));
+      const working = work(queue);
+      if (!(await endsWithin(PATIENCE_MS, working))) throw new Error('The queue did not answer.');
+      await working;
     } catch (cause) {
       // A queue that failed to connect remembers it for good.
       this.queues.delete(name);

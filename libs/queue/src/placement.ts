@@ -25,10 +25,10 @@ export function holdsLease(workerId: string, { backend, instance }: InstanceKey)
 export class Placement {
   constructor(private readonly db: Database) {}
 
-  /** The queue that reaches this instance, if any worker can take it now. */
-  async queueFor(key: InstanceKey): Promise<string | undefined> {
+  /** The queue that reaches this instance, if any worker can take it now. `known` is a holder that was read a moment ago. */
+  async queueFor(key: InstanceKey, known?: string): Promise<string | undefined> {
     if (key.instance === STATELESS) return statelessQueue(key.backend);
-    const workerId = await this.holder(key);
+    const workerId = known ?? (await this.holder(key));
     return workerId === undefined ? undefined : workerQueue(workerId);
   }
 

@@ -2,7 +2,14 @@ import { repeat } from '@toolgate/core';
 import type { Database } from '@toolgate/store';
 import { createPostgresBackend, DEFAULT_SCHEMA, Queue, runMigrations, Worker } from 'bullmq';
 import pg from 'pg';
-import { type JobQueue, type JobWorker, QUEUE_OPTIONS, type Transport, WORKER_OPTIONS } from './transport.js';
+import {
+  type Job,
+  type JobQueue,
+  type JobWorker,
+  QUEUE_OPTIONS,
+  type Transport,
+  WORKER_OPTIONS,
+} from './transport.js';
 
 /** Jobs are hints that the sweeper can make again, so their commits need not wait for the disk. */
 const SESSION = '-c synchronous_commit=off';
@@ -38,7 +45,7 @@ export class PostgresTransport implements Transport {
     return new Queue(name, { ...QUEUE_OPTIONS, connection: this.producers }, createPostgresBackend);
   }
 
-  openWorker(name: string, take: (job: { id?: string }) => Promise<void>): JobWorker {
+  openWorker(name: string, take: (job: Job) => Promise<void>): JobWorker {
     const connection = { ...this.db.connection, max: 2, options: SESSION };
     return new Worker(name, take, { ...WORKER_OPTIONS, connection }, createPostgresBackend);
   }

@@ -3,7 +3,14 @@ import { endsWithin, type Logger, messageOf } from '@toolgate/core';
 import { Queue, Worker } from 'bullmq';
 import { Redis, type RedisOptions } from 'ioredis';
 import { StandaloneConnector } from 'ioredis/built/connectors/index.js';
-import { type JobQueue, type JobWorker, QUEUE_OPTIONS, type Transport, WORKER_OPTIONS } from './transport.js';
+import {
+  type Job,
+  type JobQueue,
+  type JobWorker,
+  QUEUE_OPTIONS,
+  type Transport,
+  WORKER_OPTIONS,
+} from './transport.js';
 
 const PREFIX = 'toolgate';
 const TIMEOUT_MS = 2000;
@@ -58,7 +65,7 @@ export class RedisTransport implements Transport {
     return new Queue(name, { ...QUEUE_OPTIONS, prefix: PREFIX, connection: this.producer });
   }
 
-  openWorker(name: string, take: (job: { id?: string }) => Promise<void>): JobWorker {
+  openWorker(name: string, take: (job: Job) => Promise<void>): JobWorker {
     this.consumer ??= this.open({ maxRetriesPerRequest: null });
     return new Worker(name, take, { ...WORKER_OPTIONS, prefix: PREFIX, connection: this.consumer });
   }

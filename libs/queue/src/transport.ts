@@ -3,9 +3,14 @@ interface Closable {
   close(force?: boolean): Promise<void>;
 }
 
-/** What is used of BullMQ's Queue and Worker, whichever backend they have. A job is only its id, which is the run's. */
+/** It carries only ids: those of the runs that were enqueued at the same moment. */
+export interface Job {
+  data: { runIds: string[] };
+}
+
+/** What is used of BullMQ's Queue and Worker, whichever backend they have. */
 export interface JobQueue extends Closable {
-  add(name: string, data: object, options: { jobId: string }): Promise<unknown>;
+  add(name: string, data: Job['data'], options: { jobId: string }): Promise<unknown>;
   obliterate(options: { force: boolean }): Promise<void>;
 }
 export type JobWorker = Closable;
@@ -13,7 +18,7 @@ export type JobWorker = Closable;
 /** All that differs between a queue in Postgres and one in Redis. */
 export interface Transport {
   openQueue(name: string): JobQueue;
-  openWorker(name: string, take: (job: { id?: string }) => Promise<void>): JobWorker;
+  openWorker(name: string, take: (job: Job) => Promise<void>): JobWorker;
   publish(channel: string, message: string): Promise<void>;
   /** Subscribes again by itself after an outage. What was sent meanwhile is lost. */
   subscribe(channel: string, receive: (message: string) => void): Promise<void>;
@@ -24,7 +29,7 @@ export interface Transport {
 }
 
 /**
- * A job is done as soon as the worker has noted its run, so BullMQ's locks and retries guard nothing:
+ * A job is done as soon as the worker has noted its runs, so BullMQ's locks and retries guard nothing:
  * the sweeper enqueues again whatever stays unclaimed.
  */
 export const WORKER_OPTIONS = {

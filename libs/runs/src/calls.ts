@@ -1,4 +1,4 @@
-import { MinuteCounter } from '@toolgate/access';
+import { Allowance } from '@toolgate/access';
 import { type BackendConfig, needsApproval } from '@toolgate/config';
 import {
   canonicalJson,
@@ -17,7 +17,8 @@ import type { Catalog } from './catalog.js';
 import type { Context } from './context.js';
 import type { Deliveries } from './deliveries.js';
 import { Dispatcher } from './dispatcher.js';
-import { draftRun, insertRun, type NewRun, type Origin } from './intake.js';
+import { draftRun, type NewRun, type Origin } from './draft.js';
+import { Intake } from './intake.js';
 import { methodAsTool } from './methods.js';
 import type { Refusals } from './refusals.js';
 import { findRun } from './rows.js';
@@ -62,7 +63,8 @@ export interface Submission {
 /** The one way in: every door's calls are permitted, checked, limited and audited here. */
 export class Calls {
   private readonly dispatcher: Dispatcher;
-  private readonly rate: MinuteCounter;
+  private readonly intake: Intake;
+  private readonly rate: Allowance;
 
   constructor(
     private readonly context: Context,
@@ -72,7 +74,8 @@ export class Calls {
     private readonly refusals: Refusals,
   ) {
     this.dispatcher = new Dispatcher(context);
-    this.rate = new MinuteCounter(context.db, 'calls');
+    this.intake = new Intake(context, (hash) => deliveries.undelivered(hash));
+    this.rate = new Allowance(context.db, 'calls');
   }
 
   async submit(origin: Origin, request: CallRequest): Promise<Submission> {
@@ -112,7 +115,7 @@ export class Calls {
 
   private async checkRate(origin: Origin, request: CallRequest): Promise<void> {
     const limit = this.context.config.current.limits.callsPerMinute;
-    const { count, resetsInS } = await this.rate.add(origin.caller.user.id);
+    const { count, resetsInS } = await this.rate.add(origin.caller.user.id, limit);
     if (count <= limit) return;
     const refusal = new ToolgateError(
       'rate_limited',
@@ -151,14 +154,18 @@ export class Calls {
     input: CallInput,
     { session: sent, isMethod, spend }: CallRequest,
   ): Promise<Submission> {
-    const { limits, approvals } = this.context.config.current;
+    const { approvals } = this.context.config.current;
     const call = canonicalJson([backend.name, tool.name, sent?.id, input.arguments]);
     const key = input.key === undefined ? undefined : { hash: sha256(input.key), call: sha256(call) };
     const collect =
       key === undefined && input.collectAfterS !== undefined
         ? { hash: sha256(origin.caller.token.id + call), waitS: input.collectAfterS }
         : undefined;
-    const undelivered = collect && (await this.deliveries.findUndelivered(collect.hash));
+    // The intake looks for this too. Here it is found before anything is spent.
+    const undelivered =
+      spend &&
+      collect &&
+      (await findRun(this.context.db, sql`id = (${this.deliveries.undelivered(sql`${collect.hash}`)})`));
     if (undelivered) return { run: undelivered, fresh: false };
 
     // Only the gateway's own tools are believed about sessions and timeouts. Another server's `_meta` is just passed on.
@@ -178,17 +185,18 @@ export class Calls {
       session,
       key,
       collect,
-      limits,
       approval: needsApproval(backend, tool)
         ? { adminsOnly: (backend.approver ?? approvals.approver) === 'admin', expiresS: approvals.expiresS }
         : undefined,
     };
     const refund = await spend?.();
-    return this.commit(draft).catch(async (error: unknown) => {
+    const submission = await this.commit(draft).catch(async (error: unknown) => {
       // After an outage nobody knows whether the run was made.
       if (!hasCode(error, 'database_away')) await refund?.();
       throw error;
     });
+    if (!submission.fresh) await refund?.();
+    return submission;
   }
 
   private async commit(draft: NewRun): Promise<Submission> {
@@ -198,19 +206,25 @@ export class Calls {
     for (;;) {
       const keyed = key && (await this.findByKey(origin, key));
       if (keyed) return { run: keyed, fresh: false };
-      const run = await insertRun(db, draft).catch((error: unknown) => {
+      const admission = await this.intake.insert(draft).catch((error: unknown) => {
         // The commit may have gone through. If so, repeating the request must find it.
         if (hasCode(error, 'database_away')) void this.deliveries.left(draft.id);
         throw session && isRecord(error) && error.code === FOREIGN_KEY_VIOLATION
           ? unknownSession(draft.backend, session.id)
           : error;
       });
-      if (!run) continue;
+      if (admission === 'clash') continue;
+      if ('undelivered' in admission) {
+        const earlier = await findRun(db, sql`id = ${admission.undelivered}`);
+        if (earlier) return { run: earlier, fresh: false };
+        continue;
+      }
+      const { run, holder } = admission;
       log.debug(
         { run_id: run.id, user: origin.caller.user.name, backend: run.backend, tool: run.tool },
         'run accepted',
       );
-      if (run.status === 'queued') void this.dispatcher.dispatch(draft);
+      if (run.status === 'queued') void this.dispatcher.dispatch(draft, holder);
       return { run, fresh: true };
     }
   }

@@ -19,7 +19,7 @@ import { type InstanceKey, instanceName, queueAway } from '@toolgate/queue';
 import { sql } from '@toolgate/store';
 import { LRUCache } from 'lru-cache';
 import type { Context } from './context.js';
-import { instanceOf, type Origin } from './intake.js';
+import { instanceOf, type Origin } from './draft.js';
 import { requestListing } from './listings.js';
 import { LIST_METHODS, type ListMethod, mayRequest } from './methods.js';
 import type { Waiters } from './waiters.js';
@@ -32,6 +32,8 @@ const FIRST_WAIT_S = 35;
 /** In a list of everything, a backend that starts more slowly than this is left out rather than holding up the rest. */
 const OVERVIEW_WAIT_S = 10;
 
+/** How long a call may be checked against a list that has since changed. A refusal always looks again. */
+const CALL_LIST_MS = 500;
 const OFFERS_KEPT_MS = 60_000;
 
 export interface BackendTools {
@@ -44,6 +46,10 @@ export interface BackendTools {
 export class Catalog {
   /** Keeps each list's objects for as long as it is unchanged, and with them their compiled schemas. */
   private readonly parsed = new LRUCache<string, { digest: string; tools: Tool[] }>({ max: 1000 });
+  private readonly forCalls = new LRUCache<string, { backend: BackendConfig; tools: Tool[] }>({
+    max: 1000,
+    ttl: CALL_LIST_MS,
+  });
   private readonly listings = new Map<string, Promise<Run>>();
   private readonly offered = new LRUCache<string, Promise<JsonObject[]>>({ max: 1000, ttl: OFFERS_KEPT_MS });
 
@@ -115,7 +121,13 @@ export class Catalog {
 
   async tool(origin: Origin, backend: BackendConfig, name: string, { fresh = false } = {}): Promise<Tool> {
     const { caller } = origin;
-    const tools = await this.enabledTools(origin, backend, fresh, this.fullWaitS);
+    const key = `${backend.name}/${instanceOf(backend, caller.user.id)}`;
+    let recent = fresh ? undefined : this.forCalls.get(key);
+    if (recent?.backend !== backend) {
+      recent = { backend, tools: await this.enabledTools(origin, backend, fresh, this.fullWaitS) };
+      this.forCalls.set(key, recent);
+    }
+    const { tools } = recent;
     const tool = tools.find((candidate) => candidate.name === name);
     if (tool && mayCall(caller, backend.name, tool)) return tool;
 

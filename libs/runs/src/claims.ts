@@ -1,8 +1,9 @@
-import { type JsonObject, type Outcome, randomText } from '@toolgate/core';
-import { holdsLease, type InstanceKey, STATELESS } from '@toolgate/queue';
+import { batched, type JsonObject, type Outcome, randomText } from '@toolgate/core';
+import { type InstanceKey, STATELESS } from '@toolgate/queue';
 import { type Sql, sql } from '@toolgate/store';
 import type { Context } from './context.js';
-import { endRun } from './ending.js';
+import { type Ending, endRun, endRuns, toEnding } from './ending.js';
+import { inOrderOf } from './rows.js';
 
 /** The first try and two more. */
 const MAX_ATTEMPTS = 3;
@@ -28,9 +29,14 @@ export interface QueuedRun extends InstanceKey {
 export interface Claim {
   run: QueuedRun;
   arguments: JsonObject;
+  /** New to each claim. */
+  value: string;
   /** Holds while the claim is the run's latest and its worker is on the roster. */
   fence: Sql;
 }
+
+const fenceOf = (value: Sql) =>
+  sql`claim = ${value} AND (SELECT true FROM workers WHERE workers.id = runs.worker_id)`;
 
 /** The unfinished run of a session whose message came first. */
 export const nextInSession = (sessionId: Sql) => sql`
@@ -39,39 +45,58 @@ export const nextInSession = (sessionId: Sql) => sql`
 
 /** The worker's side of a run. Each step is one conditional update, which is all that promise 2 rests on. */
 export class Claims {
+  private readonly prefix = randomText(16);
+  private count = 0;
+
   constructor(private readonly context: Context) {}
 
   /** Undefined for a job that is stale or repeated, or whose session is still busy with an earlier message. */
-  async peek(id: string): Promise<QueuedRun | undefined> {
-    const [run] = await this.context.db.query<QueuedRun>(sql`
-      SELECT runs.id, backend, instance, tool, method, traceparent, token_id AS "tokenId", can_answer AS "canAnswer", session_id AS "sessionId",
-        json_build_object('id', users.id, 'name', users.name) AS "user",
+  readonly peek = batched(async (ids: string[]): Promise<(QueuedRun | undefined)[]> => {
+    const rows = await this.context.db.hot<
+      Omit<QueuedRun, 'user'> & { userId: string; userName: string }
+    >(sql`
+      SELECT id, backend, instance, tool, method, traceparent, token_id AS "tokenId", can_answer AS "canAnswer",
+        session_id AS "sessionId", user_id AS "userId", (SELECT name FROM users WHERE id = user_id) AS "userName",
         (extract(epoch FROM deadline - now()) * 1000)::float8 AS "remainingMs"
-      FROM runs JOIN users ON users.id = user_id WHERE runs.id = ${id} AND status = 'queued'
-        AND (session_id IS NULL OR runs.id = (${nextInSession(sql`runs.session_id`)}))`);
-    return run;
-  }
+      FROM runs WHERE id = ANY (${ids})
+        AND CASE status WHEN 'queued' THEN session_id IS NULL OR id = (${nextInSession(sql`runs.session_id`)}) END`);
+    return inOrderOf(
+      ids,
+      rows.map(({ userId, userName, ...run }) => ({ ...run, user: { id: userId, name: userName } })),
+    );
+  });
 
   /** Undefined if another has the run, if it has ended or is past its deadline, or if this worker lacks the lease. */
   async claim(run: QueuedRun, workerId: string): Promise<Claim | undefined> {
-    const { db } = this.context;
-    const claim = randomText(16);
-    const onRoster = sql`EXISTS (SELECT FROM workers WHERE id = ${workerId})`;
-    const entitled = run.instance === STATELESS ? onRoster : holdsLease(workerId, run);
-    // If the answer to a claim is lost, asking again with the same value finds it instead of losing the run.
-    const unclaimed = sql`(status = 'queued' OR (status = 'running' AND claim = ${claim}))`;
-    const [row] = await db.persist(() =>
-      db.query<{ arguments: string }>(sql`
-        UPDATE runs SET status = 'running', worker_id = ${workerId}, claim = ${claim}, started_at = now(),
-          attempts = attempts + (status = 'queued')::int,
-          waiters = array_append(array_remove(waiters, ${db.processId}), ${db.processId})
-        WHERE id = ${run.id} AND ${unclaimed} AND deadline > now() AND ${entitled}
-        RETURNING arguments`),
+    const value = `${this.prefix}${++this.count}`;
+    const row = await this.context.db.persist(() =>
+      this.claimTogether({ run_id: run.id, worker: workerId, held: value }),
     );
-    if (!row) return undefined;
-    const fence = sql`claim = ${claim} AND ${onRoster}`;
-    return { run, arguments: JSON.parse(row.arguments) as JsonObject, fence };
+    return (
+      row && { run, value, arguments: JSON.parse(row.arguments) as JsonObject, fence: fenceOf(sql`${value}`) }
+    );
   }
+
+  private readonly claimTogether = batched(
+    async (wanted: { run_id: string; worker: string; held: string }[]) => {
+      const { db } = this.context;
+      // If the answer to a claim is lost, asking again with the same value finds it instead of losing the run.
+      const unclaimed = sql`CASE status WHEN 'queued' THEN true WHEN 'running' THEN claim = held END`;
+      const rows = await db.hot<{ id: string; arguments: string }>(sql`
+      UPDATE runs SET status = 'running', worker_id = worker, claim = held, started_at = now(),
+        attempts = attempts + (status = 'queued')::int,
+        waiters = array_append(array_remove(waiters, ${db.processId}), ${db.processId})
+      FROM json_to_recordset(${JSON.stringify(wanted)}) AS given (run_id text, worker text, held text)
+      WHERE id = ANY (${wanted.map(({ run_id }) => run_id)}) AND id = run_id AND ${unclaimed} AND deadline > now() AND CASE instance
+        WHEN ${STATELESS} THEN EXISTS (SELECT FROM workers WHERE id = worker)
+        ELSE EXISTS (SELECT FROM leases WHERE backend = runs.backend AND instance = runs.instance AND worker_id = worker) END
+      RETURNING held AS id, arguments`);
+      return inOrderOf(
+        wanted.map(({ held }) => held),
+        rows,
+      );
+    },
+  );
 
   async addEvents({ run, fence }: Claim, events: { type: string; data: object }[]): Promise<void> {
     const [row] = await this.context.db.query<{ waiters: string[] }>(sql`
@@ -91,9 +116,16 @@ export class Claims {
   }
 
   /** Keeps trying while Postgres is away. False if the run is no longer this claim's. */
-  finish({ run, fence }: Claim, outcome: Outcome): Promise<boolean> {
-    return this.context.db.persist(() => endRun(this.context, run, outcome, { condition: fence }));
+  async finish({ run, value }: Claim, outcome: Outcome): Promise<boolean> {
+    const ending = toEnding(run, outcome, { claim: value });
+    return this.context.db.persist(async () =>
+      ending.extras ? (await this.finishAll([ending])).includes(true) : this.finishTogether(ending),
+    );
   }
+
+  private readonly finishAll = (endings: Ending[]) =>
+    endRuns(this.context, endings, fenceOf(sql`held`), 'hot');
+  private readonly finishTogether = batched(this.finishAll, ({ row }) => row.answer?.length ?? 0);
 
   /** For a call that was never sent, which any tool may make again. */
   async giveBack({ run, fence }: Claim): Promise<void> {

@@ -1,13 +1,12 @@
-import { type Caller, endsWithin, type Run } from '@toolgate/core';
+import { batched, type Caller, endsWithin } from '@toolgate/core';
 import { type Sql, sql } from '@toolgate/store';
 import type { Context } from './context.js';
-import { findRun } from './rows.js';
 
 export const COLLECT_WINDOW_S = 600;
 /** A request that should have ended this long ago has ended, even if its api's host vanished without a word. */
 const OVERSTAY_S = 15;
 /** The window for a call that awaits approval opens only with the decision. */
-const COLLECTABLE = sql`(collect_until > now() OR (collect_until IS NOT NULL AND status = 'awaiting_approval'))`;
+const COLLECTABLE = sql`collect_until IS NOT NULL AND (collect_until > now() OR status = 'awaiting_approval')`;
 /** How long an answer is held back for its note to be stored. */
 const NOTE_MS = 1000;
 
@@ -21,22 +20,27 @@ export class Deliveries {
 
   constructor(private readonly context: Context) {}
 
-  /** A run of this very request that is undelivered, and whose first request has ended or died with its api. */
-  findUndelivered(requestHash: string): Promise<Run | undefined> {
-    const { db } = this.context;
-    return findRun(
-      db,
-      sql`request_hash = ${requestHash} AND ${COLLECTABLE} AND CASE
+  /** A query for the id of a run of this very request that is undelivered, and whose first request has ended or died with its api. */
+  undelivered(requestHash: Sql): Sql {
+    return sql`
+      SELECT id FROM runs WHERE request_hash = ${requestHash} AND ${COLLECTABLE} AND CASE
         WHEN attended_by IS NULL OR id = ANY (${[...this.justLeft]}) THEN true
         WHEN collect_until < now() + make_interval(secs => ${COLLECT_WINDOW_S - OVERSTAY_S}) THEN true
-        WHEN attended_by = ${db.processId} THEN false
-        ELSE NOT EXISTS (SELECT FROM pg_stat_activity WHERE application_name = attended_by) END`,
-    );
+        WHEN attended_by = ${this.context.db.processId} THEN false
+        ELSE NOT EXISTS (SELECT FROM pg_stat_activity WHERE application_name = attended_by) END
+      ORDER BY id COLLATE "C" LIMIT 1`;
   }
 
   delivered(runId: string): Promise<void> {
-    return this.note(runId, sql`collect_until = NULL WHERE collect_until IS NOT NULL`);
+    return this.note(runId, () => this.markDelivered(runId));
   }
+
+  private readonly markDelivered = batched<string, undefined>(async (ids) => {
+    // Written so that only the primary key can serve it.
+    await this.context.db.hot(sql`
+      UPDATE runs SET collect_until = NULL WHERE id = ANY (${ids}) AND num_nonnulls(collect_until) = 1`);
+    return [];
+  });
 
   /** For results that reach their caller as part of something else, such as a transcript. */
   async deliveredTo(caller: Caller, runIds: string[]): Promise<void> {
@@ -48,17 +52,17 @@ export class Deliveries {
   /** A request has ended without the result. `undo` takes back a `delivered` whose answer did not get through. */
   left(runId: string, { undo = false } = {}): Promise<void> {
     this.justLeft.add(runId);
-    return this.note(
-      runId,
-      sql`attended_by = NULL, collect_until = now() + make_interval(secs => ${COLLECT_WINDOW_S})
-        WHERE (collect_until IS NOT NULL OR ${undo})`,
+    return this.note(runId, () =>
+      this.context.db.query(sql`
+        UPDATE runs SET attended_by = NULL, collect_until = now() + make_interval(secs => ${COLLECT_WINDOW_S})
+        WHERE id = ${runId} AND (collect_until IS NOT NULL OR ${undo})`),
     );
   }
 
-  private async note(runId: string, change: Sql): Promise<void> {
+  private async note(runId: string, store: () => Promise<unknown>): Promise<void> {
     const { db, log } = this.context;
     const stored = db
-      .persist(() => db.query(sql`UPDATE runs SET ${change} AND id = ${runId}`))
+      .persist(store)
       .catch((error: unknown) => log.warn({ run_id: runId, err: error }, 'delivery not noted'))
       .finally(() => this.justLeft.delete(runId));
     await endsWithin(NOTE_MS, stored);

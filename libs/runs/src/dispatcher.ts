@@ -1,5 +1,5 @@
-import { hasCode } from '@toolgate/core';
-import { type InstanceKey, Placement } from '@toolgate/queue';
+import { groupBy, hasCode } from '@toolgate/core';
+import { type InstanceKey, instanceName, Placement } from '@toolgate/queue';
 import { sql } from '@toolgate/store';
 import { nextInSession } from './claims.js';
 import type { Context } from './context.js';
@@ -19,15 +19,21 @@ export class Dispatcher {
   }
 
   /** Never fails: whatever happens here, the run is safe in Postgres and will be overdue soon. */
-  async dispatch(run: InstanceKey & { id: string }): Promise<Dispatch> {
+  dispatch(run: InstanceKey & { id: string }, knownHolder?: string): Promise<Dispatch> {
+    return this.dispatchAll([run], knownHolder);
+  }
+
+  /** They are of one instance. */
+  private async dispatchAll(runs: (InstanceKey & { id: string })[], knownHolder?: string): Promise<Dispatch> {
+    const [run] = runs;
     try {
-      const queue = await this.placement.queueFor(run);
-      if (queue === undefined) return 'no_worker';
-      await this.context.broker.enqueue(queue, run.id);
+      const queueName = run && (await this.placement.queueFor(run, knownHolder));
+      if (queueName === undefined) return 'no_worker';
+      await Promise.all(runs.map(({ id }) => this.context.broker.enqueue({ queueName, runId: id })));
       return 'enqueued';
     } catch (error) {
       const level = hasCode(error, 'queue_away', 'database_away') ? 'debug' : 'error';
-      this.context.log[level]({ run_id: run.id, err: error }, 'run not enqueued yet');
+      this.context.log[level]({ run_id: run?.id, err: error }, 'run not enqueued yet');
       return 'away';
     }
   }
@@ -47,8 +53,8 @@ export class Dispatcher {
           ORDER BY enqueue_at LIMIT ${BATCH} FOR NO KEY UPDATE SKIP LOCKED
         ) RETURNING id, backend, instance, created_at
       ) SELECT id, backend, instance FROM due ORDER BY created_at`);
-    for (const run of runs) {
-      if ((await this.dispatch(run)) === 'away') return;
+    for (const group of groupBy(runs, instanceName).values()) {
+      if ((await this.dispatchAll(group)) === 'away') return;
     }
   }
 

@@ -6,7 +6,7 @@ export type { Context } from './context.js';
 export { Deliveries } from './deliveries.js';
 export { Dispatcher } from './dispatcher.js';
 export { LOSE_UNFINISHED, timedOut } from './ending.js';
-export { instanceOf, type Origin } from './intake.js';
+export { instanceOf, type Origin } from './draft.js';
 export { startRetention } from './retention.js';
 export { Runs, type RunSummary } from './runs.js';
 export { CHAT, Sessions } from './sessions.js';

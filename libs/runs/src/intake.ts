@@ -1,147 +1,179 @@
-import type { BackendConfig } from '@toolgate/config';
-import {
-  type Caller,
-  isRepeatable,
-  type JsonObject,
-  newId,
-  type Run,
-  type Tool,
-  ToolgateError,
-} from '@toolgate/core';
-import { type InstanceKey, STATELESS } from '@toolgate/queue';
-import { type Database, sql } from '@toolgate/store';
+import { batched, isRepeatable, newId, type Run, ToolgateError } from '@toolgate/core';
+import { type Sql, sql } from '@toolgate/store';
+import type { Context } from './context.js';
 import { COLLECT_WINDOW_S } from './deliveries.js';
 import { ENQUEUE_AGAIN_AT } from './dispatcher.js';
-import { type Conversation, openingMessage } from './transcript.js';
+import type { NewRun } from './draft.js';
+import { openingMessage } from './transcript.js';
 
-/** Who asks, and through which door. */
-export interface Origin {
-  caller: Caller;
-  door: string;
-  address?: string;
-  /** Of the request's span, if it is traced. */
-  traceparent?: string;
-  /** Set when Codex makes the call, in the course of that run. */
-  parentRunId?: string;
-  /** Aborts when the caller has gone. That never cancels a run, but none is made for nobody. */
-  hangUp?: AbortSignal;
+/** Seats are drawn at random from this many more than are wanted, so that two apis seldom want the same. */
+const SEAT_CHOICE = 32;
+
+/** What came of a draft. `clash` means that a simultaneous request took its seat or its key: look again. */
+export type Admission = { run: Run; holder?: string } | { undelivered: string } | 'clash';
+
+interface Answer {
+  created_at: Date | null;
+  lacking: 'user' | 'backend' | null;
+  undelivered: string | null;
+  holder: string | null;
 }
 
-interface Limits {
-  runningPerUser: number;
-  queuedPerBackend: number;
+/** Commits runs with their audit records, in one statement that takes no lock. Those that come together share it. */
+export class Intake {
+  /** `findUndelivered` gives a query for the id of a run whose request had this hash, and whose result is still owed. */
+  constructor(
+    private readonly context: Context,
+    private readonly findUndelivered: (requestHash: Sql) => Sql = () => sql`SELECT NULL::text`,
+  ) {}
+
+  async insert(draft: NewRun): Promise<Admission> {
+    const row = toRow(draft);
+    const { session, approval, key } = draft.call ?? {};
+    const extras = [
+      session && sql`, ${openingMessage(session, row.user_id)}`,
+      approval &&
+        sql`, asked AS (
+          INSERT INTO approvals (id, run_id, kind, timeout_s, admins_only, expires_at)
+          SELECT ${newId('apr')}, id, 'call', ${draft.timeoutS}, ${approval.adminsOnly}, deadline FROM inserted
+        )`,
+    ].reduce<Sql>((all, part) => (part ? sql`${all}${part}` : all), sql``);
+    // Two batches that each waited for a key of the other's would be a deadlock.
+    const answer =
+      (session ?? approval ?? key)
+        ? (await this.insertAll([row], extras))[0]
+        : await this.insertTogether(row);
+
+    if (answer?.undelivered) return { undelivered: answer.undelivered };
+    if (answer?.lacking) throw noRoom(answer.lacking, draft.backend, this.context.config.current.limits);
+    if (!answer?.created_at) return 'clash';
+    const { id, backend, tool, status } = row;
+    const unset = {
+      result: null,
+      error: null,
+      messageId: null,
+      startedAt: null,
+      endedAt: null,
+      hasEvents: false,
+    };
+    return {
+      run: {
+        id,
+        backend,
+        tool,
+        status,
+        tokenId: row.token_id,
+        sessionId: session?.id ?? null,
+        createdAt: answer.created_at,
+        ...unset,
+      },
+      holder: answer.holder ?? undefined,
+    };
+  }
+
+  private readonly insertTogether = batched(
+    (rows: Row[]) => this.insertAll(rows, sql``),
+    (row) => row.arguments.length,
+  );
+
+  /** `extras` are further parts of the WITH clause, for a single row. */
+  private insertAll(rows: Row[], extras: Sql): Promise<Answer[]> {
+    const { db, config } = this.context;
+    const { runningPerUser, queuedPerBackend } = config.current.limits;
+    const counts = new Map<string, number>();
+    const count = (key: string) => counts.set(key, (counts.get(key) ?? 0) + 1).get(key);
+    // A run that only lists takes no seat, and no place in the backlog.
+    const numbered = rows.map((row, n) => ({
+      ...row,
+      n,
+      ...(row.tool !== null && {
+        of_user: count(row.user_id),
+        of_place: count(`${row.backend}/${row.instance}`),
+      }),
+    }));
+
+    return db.hot<Answer>(sql`
+      WITH given AS (
+        SELECT * FROM json_to_recordset(${JSON.stringify(numbered)}) AS given (
+          n int, of_user int, of_place int, id text, user_id text, user_name text, token_id text, door text, address text,
+          backend text, instance text, tool text, method text, arguments text, session_id text, repeatable bool, status text,
+          life_s float8, key text, request_hash text, collect_s float8, can_answer text[], parent_id text, traceparent text)
+      ), seats AS MATERIALIZED (
+        SELECT user_id, ARRAY(
+          SELECT seat FROM (
+            SELECT generate_series(1, least(${runningPerUser}, cardinality(taken) + wanted + ${SEAT_CHOICE})) EXCEPT SELECT unnest(taken)
+          ) AS free (seat) ORDER BY random() LIMIT greatest(${runningPerUser} - cardinality(taken), 0)
+        ) AS free
+        FROM (
+          SELECT user_id, max(of_user) AS wanted, ARRAY(SELECT seat FROM runs WHERE user_id = given.user_id AND seat IS NOT NULL) AS taken
+          FROM given GROUP BY user_id
+        ) AS users
+      ), places AS MATERIALIZED (
+        SELECT backend, instance,
+          (SELECT count(*) FROM runs WHERE status = 'queued' AND backend = given.backend AND instance = given.instance) AS queued,
+          (SELECT worker_id FROM leases WHERE backend = given.backend AND instance = given.instance) AS holder
+        FROM given GROUP BY backend, instance
+      ), judged AS MATERIALIZED (
+        SELECT given.*, holder, free[of_user] AS seat,
+          CASE WHEN collect_s IS NOT NULL THEN (${this.findUndelivered(sql`given.request_hash`)}) END AS undelivered,
+          CASE WHEN of_user > cardinality(free) THEN 'user' WHEN queued + of_place > ${queuedPerBackend} THEN 'backend' END AS lacking
+        FROM given JOIN seats USING (user_id) JOIN places USING (backend, instance)
+      ), inserted AS (
+        INSERT INTO runs (id, user_id, token_id, door, address, backend, instance, tool, method, arguments, session_id, repeatable,
+          status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until, can_answer, parent_id, traceparent)
+        SELECT id, user_id, token_id, door, address, backend, instance, tool, method, arguments, session_id, repeatable,
+          status, now() + make_interval(secs => life_s), ${ENQUEUE_AGAIN_AT}, seat, ARRAY[${db.processId}], key, request_hash,
+          ${db.processId}, now() + make_interval(secs => collect_s), can_answer, parent_id, traceparent
+        FROM judged WHERE lacking IS NULL AND undelivered IS NULL
+        -- In one order everywhere, so that two apis that want each other's seats do not deadlock.
+        ORDER BY user_id, seat
+        ON CONFLICT DO NOTHING
+        RETURNING id, backend, session_id, created_at, deadline
+      ), answered AS MATERIALIZED (
+        SELECT judged.*, CASE WHEN id IN (SELECT id FROM inserted) THEN now()::timestamptz(3) END AS created_at FROM judged
+      ), audited AS (
+        INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id, detail)
+        SELECT 'call.accept', status, user_name, token_id, door, address, backend, tool, id, '{"parent_run_id":"' || parent_id || '"}'
+        FROM answered WHERE created_at IS NOT NULL AND tool IS NOT NULL
+      )${extras}
+      SELECT created_at, lacking, undelivered, holder FROM answered ORDER BY n`);
+  }
 }
 
-export interface NewRun extends InstanceKey {
-  id: string;
-  origin: Origin;
-  timeoutS: number;
-  /** An MCP request other than calling or listing tools. */
-  method?: string;
-  /** Absent when the run only asks the backend for a list. */
-  call?: {
-    tool: Tool;
-    arguments: JsonObject;
-    session?: Conversation;
-    canAnswer?: string[];
-    /** From `referenceHash`. */
-    reference?: string;
-    /** Hashes of the idempotency key and of the call that it stands for. */
-    key?: { hash: string; call: string };
-    /** Lets a repeat of the request collect the result, and says how long the first will wait for it. */
-    collect?: { hash: string; waitS: number };
-    limits: Limits;
-    /** Set if it may run only once a person has approved it. */
-    approval?: { adminsOnly: boolean; expiresS: number };
-  };
-}
+type Row = ReturnType<typeof toRow>;
 
-/** Seats are drawn at random from this many free ones, so that simultaneous calls seldom want the same. */
-const SEAT_CHOICE = 64;
-
-export function instanceOf(backend: BackendConfig, userId: string): string {
-  return { user: userId, shared: 'shared', stateless: STATELESS }[backend.scope];
-}
-
-export function draftRun(origin: Origin, backend: BackendConfig, timeoutS: number): NewRun {
-  return {
-    id: newId('run'),
-    origin,
-    backend: backend.name,
-    instance: instanceOf(backend, origin.caller.user.id),
-    timeoutS,
-  };
-}
-
-/**
- * Commits a run with its audit record, in one statement that takes no lock. Undefined means that a
- * simultaneous request took its seat or its key, and that the caller should look again.
- */
-export async function insertRun(db: Database, run: NewRun): Promise<Run | undefined> {
-  const { origin, call } = run;
+function toRow({ id, backend, instance, method, timeoutS, origin, call }: NewRun) {
   const { user, token } = origin.caller;
-  const room = call
-    ? sql`
-      WITH taken AS (SELECT seat FROM runs WHERE user_id = ${user.id} AND seat IS NOT NULL)
-      SELECT (
-        SELECT free FROM generate_series(1, least(${call.limits.runningPerUser}, (SELECT count(*) FROM taken) + ${SEAT_CHOICE})) free
-        WHERE free NOT IN (SELECT seat FROM taken) ORDER BY random() LIMIT 1
-      ) AS seat,
-      CASE WHEN (SELECT count(*) FROM taken) >= ${call.limits.runningPerUser} THEN 'user'
-           WHEN (SELECT count(*) FROM runs WHERE status = 'queued' AND backend = ${run.backend}
-                 AND instance = ${run.instance}) >= ${call.limits.queuedPerBackend} THEN 'backend' END AS lacking`
-    : sql`SELECT NULL::int AS seat, NULL::text AS lacking`;
-  const message = call?.session ? sql`, ${openingMessage(call.session, user.id)}` : sql``;
-  const status = call?.approval ? 'awaiting_approval' : 'queued';
-  const approval = call?.approval
-    ? sql`, asked AS (
-        INSERT INTO approvals (id, run_id, kind, timeout_s, admins_only, expires_at)
-        SELECT ${newId('apr')}, id, 'call', ${run.timeoutS}, ${call.approval.adminsOnly}, deadline FROM inserted
-      )`
-    : sql``;
-  const collectS = call?.collect ? call.collect.waitS + COLLECT_WINDOW_S : null;
-
-  const [row] = await db.query<{ lacking: 'user' | 'backend' | null; created_at: Date | null }>(sql`
-    WITH room AS (${room}), inserted AS (
-      INSERT INTO runs (id, user_id, token_id, door, address, backend, instance, tool, arguments, session_id,
-        repeatable, status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until,
-        method, can_answer, parent_id, traceparent)
-      SELECT ${run.id}, ${user.id}, ${token.id}, ${origin.door}, ${origin.address ?? null}, ${run.backend},
-        ${run.instance}, ${call?.tool.name ?? null}, ${JSON.stringify(call?.arguments ?? {})},
-        ${call?.session?.id ?? null}, ${!call || isRepeatable(call.tool)}, ${status},
-        now() + make_interval(secs => ${call?.approval?.expiresS ?? run.timeoutS}), ${ENQUEUE_AGAIN_AT}, seat, ${[db.processId]},
-        ${call?.key?.hash ?? null}, ${call?.key?.call ?? call?.collect?.hash ?? call?.reference ?? null}, ${db.processId}, now() + make_interval(secs => ${collectS}),
-        ${run.method ?? null}, ${call?.canAnswer ?? []}, ${origin.parentRunId ?? null}, ${origin.traceparent ?? null}
-      FROM room WHERE lacking IS NULL
-      ON CONFLICT DO NOTHING
-      RETURNING id, token_id, door, address, backend, tool, session_id, created_at, deadline
-    ), audited AS (
-      INSERT INTO audit (action, outcome, user_name, token_id, door, address, backend, tool, run_id, detail)
-      SELECT 'call.accept', ${status}, ${user.name}, token_id, door, address, backend, tool, id,
-        ${origin.parentRunId === undefined ? null : JSON.stringify({ parent_run_id: origin.parentRunId })}
-      FROM inserted WHERE tool IS NOT NULL
-    )${message}${approval}
-    SELECT lacking, (SELECT created_at FROM inserted) FROM room`);
-
-  if (call && row?.lacking) throw noRoom(row.lacking, run.backend, call.limits);
-  if (!row?.created_at) return undefined;
   return {
-    id: run.id,
-    tokenId: token.id,
-    backend: run.backend,
+    id,
+    backend,
+    instance,
+    method,
+    user_id: user.id,
+    user_name: user.name,
+    token_id: token.id,
+    door: origin.door,
+    address: origin.address,
+    parent_id: origin.parentRunId,
+    traceparent: origin.traceparent,
     tool: call?.tool.name ?? null,
-    status,
-    result: null,
-    error: null,
-    sessionId: call?.session?.id ?? null,
-    messageId: null,
-    createdAt: row.created_at,
-    startedAt: null,
-    endedAt: null,
-  };
+    arguments: JSON.stringify(call?.arguments ?? {}),
+    session_id: call?.session?.id,
+    repeatable: !call || isRepeatable(call.tool),
+    status: call?.approval ? 'awaiting_approval' : 'queued',
+    life_s: call?.approval?.expiresS ?? timeoutS,
+    key: call?.key?.hash,
+    request_hash: call?.key?.call ?? call?.collect?.hash ?? call?.reference,
+    collect_s: call?.collect && call.collect.waitS + COLLECT_WINDOW_S,
+    can_answer: call?.canAnswer ?? [],
+  } as const;
 }
 
-function noRoom(lacking: 'user' | 'backend', backend: string, limits: Limits): ToolgateError {
+function noRoom(
+  lacking: 'user' | 'backend',
+  backend: string,
+  limits: { runningPerUser: number },
+): ToolgateError {
   return lacking === 'user'
     ? new ToolgateError(
         'too_many_runs',

@@ -4,7 +4,8 @@ import type { InstanceKey } from '@toolgate/queue';
 import { type Database, sql } from '@toolgate/store';
 import type { Context } from './context.js';
 import { Dispatcher } from './dispatcher.js';
-import { draftRun, insertRun, type Origin } from './intake.js';
+import { draftRun, type Origin } from './draft.js';
+import { Intake } from './intake.js';
 import type { ListMethod } from './methods.js';
 
 /** Time for a worker to be found and to answer, on top of the backend's own start. */
@@ -47,7 +48,11 @@ export async function requestListing(
   method?: ListMethod,
 ) {
   const draft = { ...draftRun(origin, backend, backend.startupTimeoutS + LISTING_MARGIN_S), method };
-  const queued = await insertRun(context.db, draft);
-  if (!queued) throw new Error(`The run id ${draft.id} is taken`);
-  return { queued, timeoutS: draft.timeoutS, dispatch: new Dispatcher(context).dispatch(draft) };
+  const admission = await new Intake(context).insert(draft);
+  if (admission === 'clash' || !('run' in admission)) throw new Error(`The run id ${draft.id} is taken`);
+  return {
+    queued: admission.run,
+    timeoutS: draft.timeoutS,
+    dispatch: new Dispatcher(context).dispatch(draft),
+  };
 }

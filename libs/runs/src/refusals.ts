@@ -1,7 +1,7 @@
 import { MinuteCounter, writeAudit } from '@toolgate/access';
 import type { ToolgateError } from '@toolgate/core';
 import type { Database } from '@toolgate/store';
-import type { Origin } from './intake.js';
+import type { Origin } from './draft.js';
 
 /** Requests that are not calls count against no limit, so their records have one of their own. */
 const OTHERS_PER_MINUTE = 60;

@@ -9,18 +9,33 @@ type Row = Omit<Run, 'result' | 'error'> & {
   error: string | null;
 };
 
-/** `which` is a condition on `runs`. */
-export async function findRun(db: Database, which: Sql): Promise<Run | undefined> {
-  const [row] = await db.query<Row>(sql`
-    SELECT id, token_id AS "tokenId", backend, tool, status, result, error_code AS code, error,
-      session_id AS "sessionId", created_at AS "createdAt", started_at AS "startedAt", ended_at AS "endedAt",
-      (SELECT id FROM messages WHERE session_id = runs.session_id AND run_id = runs.id AND role = 'backend') AS "messageId"
-    FROM runs WHERE ${which} ORDER BY created_at LIMIT 1`);
-  if (!row) return undefined;
-  const { result, code, error, ...run } = row;
+const SELECT = sql`
+  SELECT id, token_id AS "tokenId", backend, tool, status, result, error_code AS code, error,
+    session_id AS "sessionId", created_at AS "createdAt", started_at AS "startedAt", ended_at AS "endedAt",
+    EXISTS (SELECT FROM run_events WHERE run_id = runs.id) AS "hasEvents",
+    CASE WHEN session_id IS NOT NULL THEN (SELECT id FROM messages WHERE session_id = runs.session_id AND run_id = runs.id AND role = 'backend') END AS "messageId"
+  FROM runs`;
+
+function toRun({ result, code, error, ...run }: Row): Run {
   return {
     ...run,
     result: result === null ? null : (JSON.parse(result) as StoredResult),
     error: code === null || error === null ? null : { code, message: JSON.parse(error) as string },
   };
+}
+
+/** `which` is a condition on `runs` that at most one row meets. */
+export async function findRun(db: Database, which: Sql): Promise<Run | undefined> {
+  const [row] = await db.query<Row>(sql`${SELECT} WHERE ${which} LIMIT 1`);
+  return row && toRun(row);
+}
+
+export async function findRuns(db: Database, ids: string[]): Promise<(Run | undefined)[]> {
+  return inOrderOf(ids, (await db.hot<Row>(sql`${SELECT} WHERE id = ANY (${ids})`)).map(toRun));
+}
+
+/** The rows that a batch found, each in the place of its id. */
+export function inOrderOf<Found extends { id: string }>(ids: string[], rows: Found[]): (Found | undefined)[] {
+  const byId = new Map(rows.map((row) => [row.id, row]));
+  return ids.map((id) => byId.get(id));
 }

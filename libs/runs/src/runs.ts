@@ -13,7 +13,7 @@ import {
 } from '@toolgate/core';
 import { type Sql, sql } from '@toolgate/store';
 import { endRun, type EndingContext } from './ending.js';
-import { findRun, UNFINISHED } from './rows.js';
+import { findRun } from './rows.js';
 
 /** Who reads. `anyone` is for an admin, and for the holder of a ticket, which names its one run. */
 export type Reader = Caller | 'anyone';
@@ -69,7 +69,7 @@ export class Runs {
   findUnfinished(caller: Caller, reference: string): Promise<Run | undefined> {
     return findRun(
       this.context.db,
-      sql`request_hash = ${referenceHash(caller, reference)} AND ${UNFINISHED}`,
+      sql`user_id = ${caller.user.id} AND seat IS NOT NULL AND request_hash = ${referenceHash(caller, reference)}`,
     );
   }
 

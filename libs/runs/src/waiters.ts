@@ -1,8 +1,8 @@
-import { EventEmitter, once, setMaxListeners } from 'node:events';
-import { endsWithin, hasCode, hasEnded, repeat, type Run } from '@toolgate/core';
+import { EventEmitter } from 'node:events';
+import { batched, hasCode, hasEnded, repeat, type Run } from '@toolgate/core';
 import { sql } from '@toolgate/store';
 import type { Context } from './context.js';
-import { findRun, UNFINISHED } from './rows.js';
+import { findRuns, UNFINISHED } from './rows.js';
 import { unknownRun } from './runs.js';
 
 /** What a lost wake-up costs. */
@@ -12,11 +12,11 @@ const CHECK_MS = 500;
 export class Waiters {
   private readonly ends = new EventEmitter().setMaxListeners(0);
   private readonly events = new EventEmitter().setMaxListeners(0);
-  private readonly closing = new AbortController();
+  private readonly read = batched((ids: string[]) => findRuns(this.context.db, ids));
+  private isClosed = false;
   private readonly stopChecking: () => void;
 
   constructor(private readonly context: Context) {
-    setMaxListeners(0, this.closing.signal);
     context.broker.onWake('ended', (runId) => this.ends.emit(runId));
     context.broker.onWake('events', (runId) => this.events.emit(runId));
     // An outage is logged where it is met, and the next check may succeed.
@@ -37,20 +37,25 @@ export class Waiters {
     options: { fresh?: boolean; signal?: AbortSignal } = {},
   ): Promise<Run> {
     if (hasEnded(run) || seconds === 0) return run;
-    const { db } = this.context;
-    const done = new AbortController();
-    const stop = () => done.abort();
-    const signals = [this.closing.signal, options.signal];
-    for (const signal of signals) signal?.addEventListener('abort', stop, { signal: done.signal });
-    if (signals.some((signal) => signal?.aborted)) stop();
-
-    const ended = once(this.ends, run.id, { signal: done.signal });
-    if (!options.fresh) this.askToBeWoken(run.id).catch(() => undefined);
-    await endsWithin(seconds * 1000, ended);
-    stop();
+    await new Promise<void>((resolve) => {
+      if (this.isClosed || options.signal?.aborted) {
+        resolve();
+        return;
+      }
+      const stop = () => {
+        clearTimeout(timer);
+        this.ends.off(run.id, stop);
+        options.signal?.removeEventListener('abort', stop);
+        resolve();
+      };
+      const timer = setTimeout(stop, seconds * 1000);
+      this.ends.on(run.id, stop);
+      options.signal?.addEventListener('abort', stop);
+      if (!options.fresh) this.askToBeWoken(run.id).catch(() => undefined);
+    });
 
     try {
-      const latest = await findRun(db, sql`id = ${run.id}`);
+      const latest = await this.read(run.id);
       if (!latest) throw unknownRun(run.id);
       return latest;
     } catch (error) {
@@ -69,7 +74,8 @@ export class Waiters {
   /** Ends every wait, now and from now on. */
   close(): void {
     this.stopChecking();
-    this.closing.abort();
+    this.isClosed = true;
+    for (const runId of this.ends.eventNames()) this.ends.emit(runId);
   }
 
   private async askToBeWoken(runId: string): Promise<void> {
@@ -81,7 +87,7 @@ export class Waiters {
   }
 
   private async check(): Promise<void> {
-    const ids = this.ends.eventNames().filter((name) => name !== 'error');
+    const ids = this.ends.eventNames();
     if (ids.length === 0) return;
     const ended = await this.context.db.query<{ id: string }>(sql`
       SELECT unnest(${ids}::text[]) AS id EXCEPT SELECT id FROM runs WHERE id = ANY (${ids}) AND ${UNFINISHED}`);

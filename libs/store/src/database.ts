@@ -9,12 +9,21 @@ const QUERY_TIMEOUT_MS = 5_000;
 const CONNECT_TIMEOUT_MS = 3_000;
 const RETRY_MS = 250;
 
+/** Compiling a statement takes longer than any of these run. */
+const SESSION = 'SET jit = off';
+/**
+ * The statements of a call only ever look rows up by an index. Their plans are made once and kept, so one that
+ * was made while a table was nearly empty must not scan it when it has grown.
+ */
+const HOT_SESSION = `${SESSION}; SET plan_cache_mode = force_generic_plan;
+  SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off`;
+
 export const sql = Prisma.sql;
 export type Sql = Prisma.Sql;
 export type Orm = Prisma.TransactionClient;
 
 /**
- * One pool, used in two ways: plain SQL for the state changes of runs, which are conditional updates
+ * Postgres, used in two ways: plain SQL for the state changes of runs, which are conditional updates
  * that must be single statements, and Prisma for the rest. Either way, an outage is `database_away`.
  */
 export class Database {
@@ -24,6 +33,8 @@ export class Database {
     pg.ClientConfig,
     'connectionString' | 'connectionTimeoutMillis' | 'query_timeout' | 'keepAlive'
   >;
+  private readonly hotPool: pg.Pool;
+  private readonly statementNames = new Map<string, string>();
   private client?: PrismaClient;
   private reachable = true;
   private closed = false;
@@ -40,10 +51,17 @@ export class Database {
       query_timeout: QUERY_TIMEOUT_MS,
       keepAlive: true,
     };
-    this.pool = new pg.Pool({ ...this.connection, max: 10 });
-    // A broken connection also fails its query, which is where it is handled.
-    this.pool.on('error', () => undefined);
-    this.pool.on('connect', (client) => client.on('error', () => undefined));
+    this.pool = this.openPool(6, SESSION);
+    this.hotPool = this.openPool(4, HOT_SESSION);
+  }
+
+  /** For a statement that every call makes. It is prepared, on connections that no report or export can occupy.
+   * It must name its rows by an index in so many words: `id = ANY (…)` beside a join on `id`.
+   */
+  async hot<Row extends object>({ text, values }: Sql): Promise<Row[]> {
+    let name = this.statementNames.get(text);
+    if (name === undefined) this.statementNames.set(text, (name = `hot_${this.statementNames.size}`));
+    return (await this.guard(() => this.hotPool.query<Row>({ name, text, values }))).rows;
   }
 
   async query<Row extends object>(statement: Sql): Promise<Row[]> {
@@ -77,7 +95,7 @@ export class Database {
   async close(): Promise<void> {
     this.closed = true;
     await this.client?.$disconnect();
-    await this.pool.end();
+    await Promise.all([this.pool.end(), this.hotPool.end()]);
   }
 
   /** Runs any use of the pool, and turns an outage into `database_away`. */
@@ -100,6 +118,13 @@ export class Database {
         },
       );
     }
+  }
+
+  private openPool(max: number, settings: string): pg.Pool {
+    // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool awaits it, though its type does not say so
+    const pool = new pg.Pool({ ...this.connection, max, onConnect: (client) => client.query(settings) });
+    // A broken connection also fails its query, which is where it is handled.
+    return pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
   }
 
   private get prisma(): PrismaClient {

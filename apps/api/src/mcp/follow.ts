@@ -4,7 +4,7 @@ import {
   type LoggingLevel,
   type ServerContext,
 } from '@modelcontextprotocol/server';
-import { hasEnded, isRecord, repeat, type Run } from '@toolgate/core';
+import { hasEnded, isRecord, type Run } from '@toolgate/core';
 import type { Ask, Submission } from '@toolgate/runs';
 import { answerable, answerableIn, askRequestId } from './legacy.js';
 import type { Server } from './sdk.js';
@@ -86,18 +86,18 @@ export async function follow(
   const relay = () => (relayed = relayed.then(relayOnce).catch(() => undefined));
 
   const stopListening = waiters.onEvents(run.id, () => void relay());
-  const stopLooking = repeat(
-    () => LOOK_MS,
-    relay,
-    () => undefined,
-  );
+  const looking = setInterval(() => void relay(), LOOK_MS);
+  if (!fresh) void relay();
   const latest = await waiters
-    .wait(run, waitS, { fresh, signal: AbortSignal.any([stopped.signal, visit.hangUp]) })
+    .wait(run, waitS, {
+      fresh,
+      signal: isModern(exchange) ? AbortSignal.any([stopped.signal, visit.hangUp]) : visit.hangUp,
+    })
     .finally(() => {
       stopListening();
-      stopLooking();
+      clearInterval(looking);
     });
   await gatekeeper.confirm(visit.caller);
-  await relay();
+  await (latest.hasEvents ? relay() : relayed);
   return { run: latest, since, asks: isModern(exchange) && !hasEnded(latest) ? [...asked.values()] : [] };
 }

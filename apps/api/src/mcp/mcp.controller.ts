@@ -1,4 +1,5 @@
 import { All, Controller, Param, Req, Res } from '@nestjs/common';
+import { OVER } from '@toolgate/core';
 import type { Request, Response } from 'express';
 import { addressOf } from '../address.js';
 import { readJsonBody } from '../body.js';
@@ -21,7 +22,7 @@ export class McpController {
     @Param('backend') backend?: string,
   ): Promise<void> {
     const closed = new AbortController();
-    response.once('close', () => closed.abort());
+    response.once('close', () => closed.abort(OVER));
     const caller = await this.bearers.admit(request, response);
     if (backend !== undefined) this.services.catalog.backend(caller, backend);
     const visit: Visit = {

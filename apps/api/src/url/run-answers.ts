@@ -42,9 +42,11 @@ export class RunAnswers {
   /** For who asks about a run: always 200. */
   state(visit: Visit, run: Run) {
     const { result, error } = run;
-    const url = this.urls.run(visit, run);
-    const fileUrl = (index: number) => `${url}/files/${index}`;
-    const pollUrl = hasEnded(run) ? undefined : keepingFormat(url, visit);
+    // Most answers link to nothing, and need no ticket signed.
+    let signed: string | undefined;
+    const url = () => (signed ??= this.urls.run(visit, run));
+    const fileUrl = (index: number) => `${url()}/files/${index}`;
+    const pollUrl = hasEnded(run) ? undefined : keepingFormat(url(), visit);
     const approvalUrl = run.status === 'awaiting_approval' ? this.urls.approval(run) : undefined;
     const resources = result ? resultResources(result) : [];
     const json = {
@@ -75,7 +77,7 @@ export class RunAnswers {
         run.sessionId !== null && !visit.request.originalUrl.includes(run.sessionId)
           ? [`session_id: ${run.sessionId}`]
           : [];
-      if (result) return [...resultBlocks(visit, url, result, json.files), ...opened];
+      if (result) return [...resultBlocks(visit, url(), result, json.files), ...opened];
       return pollUrl === undefined
         ? [json.text]
         : [

@@ -1,5 +1,5 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import { ToolgateError } from '@toolgate/core';
+import { OVER, ToolgateError } from '@toolgate/core';
 import type { Request, Response } from 'express';
 import { addressOf } from '../address.js';
 import { bearerOf, Gatekeeper } from '../gatekeeper.js';
@@ -18,7 +18,7 @@ export class VisitGuard implements CanActivate {
     const request = context.switchToHttp().getRequest<Request>();
     const response = context.switchToHttp().getResponse<Response>();
     const closed = new AbortController();
-    response.once('close', () => closed.abort());
+    response.once('close', () => closed.abort(OVER));
     const query = queryOf(request);
     const address = addressOf(request);
     const admitted = await this.admit(request, query, address);

@@ -1,5 +1,6 @@
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import type { JSONRPCMessage } from '@modelcontextprotocol/sdk/types.js';
+import { writeGathered } from '@toolgate/core';
 import type { Child } from '../process/child.js';
 import { readJsonLines } from '../process/json-lines.js';
 import type { Link } from './link.js';
@@ -14,7 +15,10 @@ export class StdioLink implements Link {
       this.start();
       return Promise.resolve();
     },
-    send: (message) => Promise.resolve(void this.child?.stdin.write(`${JSON.stringify(message)}\n`)),
+    send: (message) => {
+      if (this.child) writeGathered(this.child.stdin, `${JSON.stringify(message)}\n`);
+      return Promise.resolve();
+    },
     close: () => this.close(),
   };
 
