@@ -108,6 +108,25 @@ describe('what is reviewed', () => {
     ]).toEqual([true, true, false]);
   });
 
+  test("a later round still sees the other session's edits, and is refused once they no longer fit", async () => {
+    rig.model.script(shell('echo "Edited line." > code/a.js'), report('Edited.'));
+    const built = await call('build', { message: 'Edit.', workspace: 'clean' });
+    const path = 'code/a.js';
+    const { session_id } = await call('review', { edits_of: built.session_id, path, criteria: 'True.' });
+    await call('review', { session_id, path });
+    expect(rig.model.prompt()).toMatch(/round 2.*Edited line/s);
+    writeFiles(site.path('clean'), { [path]: 'Moved on.' });
+    expect(await refusal('review', { session_id })).toMatch(/^409 .*no longer fit/);
+    writeFiles(site.path('clean'), { [path]: '' });
+  });
+
+  test('a file that has been ignored since the last review is left out of the next', async () => {
+    writeFiles(site.path('huge'), { '.gitignore': '' });
+    expect(await refusal('review_code', { workspace: 'huge' })).toMatch(/^413 The diff is over 500 KB/);
+    writeFiles(site.path('huge'), { '.gitignore': 'data.txt' });
+    expect(await shown('review_code', { workspace: 'huge' })).not.toContain('a line');
+  });
+
   test('review_docs takes a folder without its links and images, and what has changed', async () => {
     const prompt = await shown('review_docs', { path: 'docs', diff_base: 'main' });
     expect(prompt).toMatch(/"docs\/a.md">\nPage A.*"docs\/sub\/b.rst">\nPage B.*\+committed work/s);
@@ -132,7 +151,6 @@ describe('what is reviewed', () => {
     ['review_code', { workspace: 'shop', base: 'mian' }, /^400 base: the ref "mian" does not exist.*main/],
     ['review_code', { workspace: 'shop', commit: '--output=/tmp/x' }, /^400 commit: the ref/],
     ['review_code', { workspace: 'shop', base: 'main', commit: 'HEAD' }, /^400 base and commit/],
-    ['review_code', { workspace: 'huge' }, /^413 The diff is over 500 KB/],
     ['review_code', {}, /^400 .*scratch is not the top of a git repository/],
     ['review_code', { workspace: 'shop', mode: 'edit' }, /^400 .*mode/],
     ['review_docs', { workspace: 'clean', path: 'big' }, /^413 The docs .* over 200 KB/],
@@ -140,6 +158,7 @@ describe('what is reviewed', () => {
     ['review_docs', { workspace: 'shop', path: 'docs/link' }, /^403/],
     ['review_docs', { workspace: 'shop', path: 'private' }, /^403/],
     ['review_docs', { workspace: 'shop', path: 'docs', diff_base: 'nope' }, /^400 diff_base: the ref/],
+    ['review_plan', { plan: 'x', lenses: ['check: SQL', 'check: XSS'] }, /^400 lenses: two/],
     ['review_plan', {}, /^400 Give the plan/],
     ['review', { material: 'x' }, /^400 Give criteria/],
   ])('%s with %j is refused before any model is asked', async (tool, args, answer) => {
@@ -255,6 +274,18 @@ describe('lenses', () => {
         ],
         raw: 'regression: Fine!',
       },
+    });
+  });
+
+  test('that have finished still count when another runs out of time', async () => {
+    byLens({ security: verdict('revise', finding('P0', 'a')), ux: held(verdict('approved')) });
+    expect(
+      (await call('review_plan', { ...PLAN, lenses: ['security', 'ux'] }, { query: '&timeout_s=15' }))
+        .structured,
+    ).toMatchObject({
+      verdict: 'revise',
+      findings: [{ place: 'a' }],
+      failed_lenses: [{ lens: 'ux' }],
     });
   });
 

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import { useCodexSite } from '../harness/codex-site.js';
@@ -69,7 +69,8 @@ describe('a task role', () => {
     ['build', 1200, 'medium', true],
   ])('%s has its own prompt, timeout, effort and mode', async (tool, timeoutS, effort, writes) => {
     rig.model.script(
-      shell('echo x > new.txt'),
+      // Codex does not always report a command that its sandbox made fail.
+      shell('echo x > new.txt || true'),
       report('The answer.', {
         facts: ['A fact.'],
         next_steps: ['A step.'],
@@ -287,6 +288,8 @@ describe('implement_plan', () => {
     ]);
 
     const { session_id } = first;
+    await call('apply', { session_id });
+    rmSync(join(shop, 'A.js'));
     rig.model.script(doTask, report('Did C.'));
     const second = await call('implement_plan', { session_id });
     expect(second.structured).toMatchObject({
@@ -296,7 +299,7 @@ describe('implement_plan', () => {
     });
     expect([rig.model.seen().includes('Did A.'), (await open(second.structured.links.diff)).text]).toEqual([
       true,
-      expect.stringMatching(/A\.js.*C\.js/s),
+      expect.stringContaining('C.js'),
     ]);
 
     await call('discard', { session_id });
@@ -304,7 +307,7 @@ describe('implement_plan', () => {
     expect((await call('implement_plan', { session_id })).structured).toMatchObject({
       completeness: 'blocked',
       rounds: 1,
-      tasks_done: 1,
+      tasks_done: 2,
     });
   });
 
@@ -522,12 +525,12 @@ describe('use_backends', () => {
     await runReaches(rig.server, (await childOf(run_id)).id, 'cancelled');
   });
 
-  test('never reaches a Codex, and gives a review only tools that change nothing', async () => {
+  test('never reaches a Codex, and gives a read-only role only tools that change nothing', async () => {
     for (const name of ['codex', 'own'])
       expect(await refusal('chat', { message: 'Recurse.', use_backends: [name] })).toMatch(
         /^400 .*cannot call Codex/,
       );
-    await call('review', { material: 'x', criteria: 'y', use_backends: ['u'] });
+    await call('research', { message: 'Look.', use_backends: ['u'] });
     expect(offered().sort()).toEqual(['u__env', 'u__hold_read', 'u__pid', 'u__read']);
   });
 });

@@ -50,7 +50,7 @@ export class Assignment {
       ...message,
       model: args.model ?? role.model,
       reasoning_effort: args.reasoning_effort ?? role.effort,
-      readOnlyTools: role.kind === 'review',
+      readOnlyTools: !workplace.site.writable,
       mayStartAfresh: role.kind !== 'task',
       onEvent: (type, data) => this.note(type, { ...data, lens: message.lens }),
     });

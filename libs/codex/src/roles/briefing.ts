@@ -2,7 +2,7 @@ import { isRecord, randomText } from '@toolgate/core';
 import type { Workplace } from '../tools/speaker.js';
 import type { RoleArguments } from './arguments.js';
 import type { Assignment } from './assignment.js';
-import type { Section } from './material.js';
+import { checkNote, type Section } from './material.js';
 
 const MAX_GUIDE_BYTES = 32 * 1024;
 
@@ -60,7 +60,9 @@ export function instructionsFor(
 export function notesIn(args: RoleArguments, names: (keyof RoleArguments)[]): Section[] {
   return names.flatMap((name): Section[] => {
     const value = args[name];
-    return typeof value === 'string' ? [[name === 'message' ? 'request' : name, value]] : [];
+    if (typeof value !== 'string') return [];
+    checkNote(name, value);
+    return [[name === 'message' ? 'request' : name, value]];
   });
 }
 

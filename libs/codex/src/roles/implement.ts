@@ -17,6 +17,8 @@ interface Progress {
   source: Pick<RoleArguments, 'plan' | 'path' | 'slug'>;
   /** The keys of the finished tasks. */
   done: string[];
+  /** Those of them whose edits are in the workspace. */
+  applied: string[];
 }
 
 interface Round {
@@ -25,10 +27,17 @@ interface Round {
   answer: TaskAnswer | undefined;
 }
 
-/** For when the edits are discarded: the tasks that made them are open again. */
-export async function forgetPlanProgress(store: ThreadStore, sessionId: string): Promise<void> {
+const isSpoilt = ({ committed, dropped }: Said) => committed === true || dropped === true;
+
+/** Tasks whose edits are discarded are open again. Those whose edits were applied before stay done. */
+export async function settlePlanProgress(
+  store: ThreadStore,
+  sessionId: string,
+  edits: 'applied' | 'discarded',
+): Promise<void> {
   const progress = await store.progress<Progress>(sessionId, ROLE);
-  if (progress) await store.setProgress(sessionId, ROLE, { ...progress, done: [] });
+  const kept = edits === 'applied' ? progress?.done : progress?.applied;
+  if (progress) await store.setProgress(sessionId, ROLE, { ...progress, done: kept, applied: kept });
 }
 
 /** Takes a plan's unticked tasks in order. The gateway does the ticking, on Codex's word or by its edit of the plan's file. */
@@ -36,11 +45,14 @@ export async function runPlan(assignment: Assignment, given: RoleArguments): Pro
   const { role, parts, speaker } = assignment;
   const { job } = speaker;
   const before = await parts.store.progress<Progress>(job.key, ROLE);
-  const args =
-    (given.plan ?? given.path ?? given.slug) === undefined ? { ...before?.source, ...given } : given;
+  const namesAnother =
+    (given.plan ?? given.path) !== undefined ||
+    (given.slug ?? before?.source.slug) !== (before?.source.slug ?? given.slug);
+  const args = namesAnother ? given : { ...before?.source, ...given };
   const progress: Progress = {
     source: { plan: args.plan, path: args.path, slug: args.slug },
     done: before?.done ?? [],
+    applied: before?.applied ?? [],
   };
   const most = Math.min(args.max_rounds ?? Infinity, role.maxRounds ?? 1);
   const rounds: Round[] = [];
@@ -61,7 +73,7 @@ export async function runPlan(assignment: Assignment, given: RoleArguments): Pro
       const last = rounds.at(-1);
       const isStuck =
         last !== undefined &&
-        (last.said.committed === true ||
+        (isSpoilt(last.said) ||
           (last.task.key === task?.key && (last.answer?.completeness ?? 'blocked') === 'blocked'));
       if (!task || isStuck || job.interrupted || rounds.length >= most) {
         const pending = workplace.site.isolation === 'worktree';
@@ -87,14 +99,18 @@ export async function runPlan(assignment: Assignment, given: RoleArguments): Pro
             ? compose([...instructionsFor(assignment, args, workplace), ...ticking, TASK_RULES], earlier, [
                 ['plan', plan],
                 ...notesIn(args, ['context', 'message']),
-                ["this round's task", task.key],
+                ["this round's task", task.title],
               ])
-            : compose(['Go on with the plan, under the same rules.'], [], [["this round's task", task.key]]),
+            : compose(
+                ['Go on with the plan, under the same rules.'],
+                [],
+                [["this round's task", task.title]],
+              ),
       });
       if (typeof said.end === 'object') throw said.end.failure;
-      const answer = said.end === 'completed' ? readTask(said.turn.text, role.outputSchema) : undefined;
+      const answer = said.end === 'completed' ? readTask(said.turn.answerText, role.outputSchema) : undefined;
       rounds.push({ task, said, answer });
-      if (answer?.completeness === 'complete' && !said.committed) {
+      if (answer?.completeness === 'complete' && !isSpoilt(said)) {
         progress.done.push(task.key);
         await parts.store.setProgress(job.key, ROLE, progress);
       }
@@ -118,7 +134,7 @@ function summarize({ plan, tasks, rounds, interrupted, ...rest }: Standing): Out
   const open = tasks.filter(({ isTicked }) => !isTicked);
   const last = rounds.at(-1);
   const stoppedShort = last !== undefined && last.task.key === open[0]?.key;
-  const fault = last && (stoppedShort || last.said.committed) ? faultIn(last.said, last.answer) : undefined;
+  const fault = last && (stoppedShort || isSpoilt(last.said)) ? faultIn(last.said, last.answer) : undefined;
   const isBlocked = stoppedShort && last.answer?.completeness === 'blocked';
   const why = isBlocked
     ? 'Codex is blocked.'

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { join } from 'node:path';
 import { hasCode, quote, ToolgateError } from '@toolgate/core';
 import type { Workplace } from '../tools/speaker.js';
 import type { History } from '../workspaces/history.js';
@@ -19,6 +20,7 @@ export interface Material {
   /** In a few words, for the prompt and for the result's front matter. */
   target: string;
   sections: Section[];
+  warnings?: string[];
 }
 
 const refuse = (message: string) => new ToolgateError('bad_arguments', message);
@@ -41,17 +43,23 @@ export async function gather(
 export async function readText(
   { role, library, parts }: Assignment,
   args: RoleArguments,
-  { site }: Workplace,
+  { site, workspace, cwd }: Workplace,
 ) {
   const name = role.material === 'plan' ? 'plan' : 'material';
   const { [name]: pasted, path, slug } = args;
   onlyOne(args, name, 'path');
+  // A plan that git ignores is in the workspace, but not in a worktree.
+  const read = (from: { root: string; cwd: string }) =>
+    parts.paths.read('path', path ?? '', from, MAX_KB.text * 1000);
   let found: { target: string; text: string };
   if (pasted !== undefined) found = { target: `a pasted ${name === 'plan' ? name : 'text'}`, text: pasted };
   else if (path !== undefined)
     found = {
       target: path,
-      text: decode(path, await parts.paths.read('path', path, site, MAX_KB.text * 1000)),
+      text: decode(
+        path,
+        await read(site).catch(() => read({ root: workspace.path, cwd: join(workspace.path, cwd) })),
+      ),
     };
   else if (name === 'plan' && slug !== undefined) {
     const text = await library.body(slug, 'plan');
@@ -102,7 +110,12 @@ async function readDiff({ parts }: Assignment, args: RoleArguments, workplace: W
   }
   checkSize('The diff', diff, MAX_KB.diff, 'Take it a commit at a time, or have git ignore generated files.');
   const caution = (pasted ?? commit) === undefined ? '' : ', which the files in the workspace may not match';
-  return { target, sections: [[`diff${caution}`, diff]] };
+  const nested =
+    (pasted ?? commit) === undefined ? await (await workplace.site.history())?.nestedRepositories() : [];
+  const warnings = nested?.map(
+    (folder) => `${folder} has a .git of its own, so nothing in it is part of the diff.`,
+  );
+  return { target, warnings, sections: [[`diff${caution}`, diff]] };
 }
 
 async function readDocs(
@@ -167,6 +180,9 @@ function decode(path: string, bytes: Buffer): string {
     throw refuse(`${quote(path)} is not text in UTF-8. Save it as that.`);
   return new TextDecoder(isUtf16 ? 'utf-16le' : 'utf-8').decode(bytes);
 }
+
+export const checkNote = (name: string, text: string) =>
+  checkSize(name, text, MAX_KB.text, 'Shorten it, or name a file for Codex to read.');
 
 function checkSize(what: string, text: string, mostKb: number, mend: string): void {
   if (Buffer.byteLength(text) > mostKb * 1000) throw tooLarge(`${what} is`, mostKb, mend);

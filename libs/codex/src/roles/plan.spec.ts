@@ -1,6 +1,6 @@
 import { renderTasks, tasksIn, tick } from './plan.js';
 
-const read = (plan) => tasksIn(plan).map(({ key, isTicked }) => `${isTicked ? 'x' : 'o'} ${key}`);
+const read = (plan) => tasksIn(plan).map(({ title, isTicked }) => `${isTicked ? 'x' : 'o'} ${title}`);
 
 test.each([
   ['a plain list', '- [ ] A\n* [X] B\n1. [ ] C', ['o A', 'x B', 'o C']],
@@ -27,5 +27,10 @@ test('a written plan reads back as its tasks, whatever their text, and one can b
     commit_message: 'a\n\n# b',
   });
   const plan = renderTasks([task('One\n## Task 9', ['x [ ] y', 'z']), task('Two', [])]);
-  expect(read(tick(plan, ['Task 1: One ## Task 9']))).toEqual(['x Task 1: One ## Task 9', 'o Task 2: Two']);
+  expect(read(tick(plan, [tasksIn(plan)[0].key]))).toEqual(['x Task 1: One ## Task 9', 'o Task 2: Two']);
+});
+
+test('progress in one plan ticks nothing in another, whose task only has the same title', () => {
+  const done = tasksIn('## Task 1\n- [ ] Add the table').map(({ key }) => key);
+  expect(read(tick('## Task 1\n- [ ] Drop the table', done))).toEqual(['o Task 1']);
 });

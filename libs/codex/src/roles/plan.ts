@@ -1,4 +1,4 @@
-import type { JsonObject } from '@toolgate/core';
+import { type JsonObject, sha256 } from '@toolgate/core';
 import { z } from 'zod';
 
 const planned = z.object({
@@ -11,7 +11,7 @@ const planned = z.object({
 
 export const PLAN_OUTPUT: JsonObject = z.toJSONSchema(z.object({ tasks: z.array(planned) }));
 
-const oneLine = (text: string) => text.replace(/\s*\n\s*/g, ' ').trim();
+const oneLine = (text: string) => text.replace(/\s+/g, ' ').trim();
 
 /** A plan's tasks as the Markdown that `tasksIn` reads back. Undefined if they are something else. */
 export function renderTasks(tasks: unknown): string | undefined {
@@ -31,8 +31,9 @@ export function renderTasks(tasks: unknown): string | undefined {
 }
 
 export interface Task {
-  /** Its title, made unique. Progress is kept by this, so that it survives edits to the rest of the plan. */
+  /** Progress is kept by this. It survives edits to the rest of the plan, and changes with the task's own steps. */
   key: string;
+  /** Numbered if another task has the same. */
   title: string;
   isTicked: boolean;
   /** The numbers of the lines that hold its checkboxes. */
@@ -49,7 +50,7 @@ export function tasksIn(plan: string): Task[] {
   const open = (title: string): Task => {
     const count = (seen.get(title) ?? 0) + 1;
     seen.set(title, count);
-    const task = { key: count === 1 ? title : `${title} (${count})`, title, isTicked: true, boxes: [] };
+    const task = { key: '', title: count === 1 ? title : `${title} (${count})`, isTicked: true, boxes: [] };
     tasks.push(task);
     return task;
   };
@@ -74,9 +75,11 @@ export function tasksIn(plan: string): Task[] {
     const isNested = item !== undefined && indent.length > item.indent;
     if (!section && !isNested) item = { indent: indent.length, task: open(title.trim()) };
     const task = section?.task ?? item?.task;
-    task?.boxes.push(number);
+    if (!task) continue;
+    task.boxes.push(number);
+    task.key = sha256(`${task.key || task.title}\n${title.trim()}`);
     // Whoever ticks an item has ticked what is under it.
-    if (task && mark === ' ' && !isNested) task.isTicked = false;
+    if (mark === ' ' && !isNested) task.isTicked = false;
   }
   return tasks.filter(({ boxes }) => boxes.length > 0);
 }

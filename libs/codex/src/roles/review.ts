@@ -1,32 +1,17 @@
 import { messageOf, printable, sha256, ToolgateError } from '@toolgate/core';
-import { INTERRUPTED } from '../tools/reply.js';
+import type { Job } from '../threads/job.js';
 import { type Said, sideKey } from '../tools/speaker.js';
 import { readReview, REVIEW_SCHEMA } from './answers.js';
-import { NOTES, type RoleArguments, SOURCES } from './arguments.js';
+import { NOTES, type RoleArguments } from './arguments.js';
 import type { Assignment, Outcome } from './assignment.js';
 import { background, compose, instructionsFor, notesIn } from './briefing.js';
 import { gather, type Section } from './material.js';
 import { REVIEW_RULES } from './review-gates.js';
+import { type Progress, recall, remember } from './review-rounds.js';
 import { bullets } from './task-outcome.js';
-import { judge, type LensResult, type MergedFinding, renderFindings } from './verdict.js';
+import { judge, type LensResult, renderFindings } from './verdict.js';
 
-/** What a session remembers of one gate. */
-interface Progress {
-  round: number;
-  /** The lens that speaks in the session's own thread, where chat can ask it more. The others have threads beside it. */
-  first: string;
-  /** Those that have had a turn. */
-  lenses: string[];
-  findings: MergedFinding[];
-  /** What a later round need not repeat. */
-  settings: Pick<
-    RoleArguments,
-    'workspace' | 'lenses' | 'slug' | 'criteria' | 'requirements' | 'constraints'
-  >;
-  source: Pick<RoleArguments, 'path' | 'base' | 'diff_base' | 'edits_of'>;
-  /** Set if the source cannot change under its name, so that a later round must name the revision. */
-  fixed?: string;
-}
+const WRAP_UP_MS = 15_000;
 
 const again = (round: number) =>
   `This is round ${round}: the material was revised after the last review. Check each earlier finding against it. Report again any that still holds, and drop those that are mended, or that the caller has shown to be wrong. Then look for what the revision has broken. Hold it to the same standard as before, and no higher.`;
@@ -40,13 +25,18 @@ export async function runReview(
   const { role, parts, speaker } = assignment;
   const { key } = speaker.job;
   const before = await parts.store.progress<Progress>(key, role.name);
-  const args = recall(assignment, given, before);
+  const args = await recall(assignment, given, before);
   const round = (before?.round ?? 0) + 1;
   const lenses = new Map((args.lenses ?? ['generalist']).map((lens) => readLens(lens, known)));
+  if (lenses.size < (args.lenses?.length ?? 0))
+    throw new ToolgateError('bad_arguments', 'lenses: two have the same name. Give each its own.');
+  // Nobody else would check what a lens found that has now been left out.
+  const isOrphaned =
+    before?.findings.some((finding) => !finding.lenses.some((lens) => lenses.has(lens))) ?? false;
   const first = before?.first ?? [...lenses.keys()][0] ?? '';
 
-  return speaker.at({ ...args, mode: 'read_only' }, async (workplace) => {
-    const { target, sections } = await gather(assignment, args, workplace);
+  return speaker.at({ ...args, mode: 'read_only', mustFit: true }, async (workplace) => {
+    const { target, sections, warnings: gaps = [] } = await gather(assignment, args, workplace);
     const shown = [...(await background(assignment, args, workplace)), ...sections];
     const asked = notesIn(args, [...NOTES[role.material ?? 'any'], 'context', 'message']);
 
@@ -69,12 +59,16 @@ export async function runReview(
         text: (isNew) =>
           compose(
             before ? [...instructions, again(round)] : instructions,
-            before && isNew ? [earlier, ...shown] : shown,
+            before && (isNew || isOrphaned) ? [earlier, ...shown] : shown,
             asked,
           ),
       });
     };
-    const settled = await Promise.allSettled([...lenses].map(review));
+    const settled = await beforeDeadline(
+      speaker.job,
+      lenses.size > 1,
+      Promise.allSettled([...lenses].map(review)),
+    );
     const turns = settled.map((each) =>
       each.status === 'fulfilled' ? each.value : { end: { failure: each.reason as unknown } },
     );
@@ -92,6 +86,7 @@ export async function runReview(
       (lens, at) => before?.lenses.includes(lens) && turns[at] && 'isNew' in turns[at] && turns[at].isNew,
     );
     const warnings = [
+      ...gaps,
       ...new Set(turns.flatMap((each) => ('warnings' in each ? each.warnings : []))),
       ...afresh.map(
         (lens) =>
@@ -99,17 +94,11 @@ export async function runReview(
       ),
     ];
 
-    const {
-      lenses: chosen,
-      slug,
-      criteria,
-      requirements,
-      constraints,
-      path,
-      base,
-      diff_base,
-      edits_of,
-    } = args;
+    const { slug } = args;
+    // So that the slug always leads to the plan that was last reviewed.
+    const plan =
+      role.material === 'plan' && (args.plan ?? args.path) !== undefined ? sections[0]?.[1] : undefined;
+    if (plan !== undefined && slug !== undefined) await assignment.document('plan', slug, target, plan);
     // A lens that failed has not withdrawn what it found before.
     const unanswered =
       before?.findings.filter((finding) => judged.failed.some(({ lens }) => finding.lenses.includes(lens))) ??
@@ -119,20 +108,8 @@ export async function runReview(
       first,
       lenses: [...new Set([...(before?.lenses ?? []), ...names])],
       findings: parts.scrubber.value([...judged.findings, ...unanswered]),
-      settings: {
-        workspace: workplace.workspace.name,
-        lenses: chosen,
-        slug,
-        criteria,
-        requirements,
-        constraints,
-      },
-      source: { path, base, diff_base, edits_of },
-      fixed: (['commit', 'diff', 'material', 'plan'] as const).find((name) => args[name] !== undefined),
+      ...(await remember(assignment, args, workplace.workspace.name)),
     } satisfies Progress);
-    // So that the slug always leads to the plan that was last reviewed.
-    const plan = role.material === 'plan' && (args.plan ?? path) !== undefined ? sections[0]?.[1] : undefined;
-    if (plan !== undefined && slug !== undefined) await assignment.document('plan', slug, target, plan);
     return {
       target,
       slug,
@@ -141,30 +118,14 @@ export async function runReview(
   });
 }
 
-/** Fills in what an earlier round was given, and refuses a round that cannot be. */
-function recall({ role }: Assignment, given: RoleArguments, before: Progress | undefined): RoleArguments {
-  if (before && before.round >= (role.maxRounds ?? 1)) {
-    throw new ToolgateError(
-      'conflict',
-      `This review has had its ${before.round} rounds, which is the limit, so Codex was not asked. Show the open findings to a person, who can decide.`,
-    );
-  }
-  const namesSource = [...SOURCES[role.material ?? 'any'], 'files' as const, 'images' as const].some(
-    (name) => name !== 'diff_base' && given[name] !== undefined,
-  );
-  if (
-    before?.fixed !== undefined &&
-    !namesSource &&
-    !(before.fixed === 'plan' && (given.slug ?? before.settings.slug) !== undefined)
-  )
-    throw new ToolgateError(
-      'bad_arguments',
-      `The last round reviewed what was given as ${before.fixed}. Give the revision too.`,
-    );
-  const args = { ...before?.settings, ...(!namesSource && before?.source), ...given };
-  if (role.name === 'review' && args.criteria === undefined)
-    throw new ToolgateError('bad_arguments', 'Give criteria: what the material must meet.');
-  return args;
+/** Stops the lenses that are still at it shortly before the run would time out, so that the others' findings are not lost. */
+function beforeDeadline<T>(job: Job, applies: boolean, work: Promise<T>): Promise<T> {
+  const leftMs = job.call.deadline - Date.now();
+  const stop = async () => Promise.allSettled((await job.runningTurns()).map((turn) => turn.interrupt()));
+  const timer = applies
+    ? setTimeout(() => void stop(), leftMs - Math.min(WRAP_UP_MS, leftMs / 3))
+    : undefined;
+  return work.finally(() => clearTimeout(timer));
 }
 
 /** A name that is known, `name: what to look for`, or just what to look for. */
@@ -179,8 +140,13 @@ function resultOf(lens: string, said: Said | Pick<Said, 'end'>): LensResult {
   const raw = 'turn' in said ? said.turn.text : '';
   // What a turn said before it broke off was not its last word, however it reads.
   if (said.end !== 'completed')
-    return { lens, raw, problem: said.end === 'interrupted' ? INTERRUPTED : messageOf(said.end.failure) };
-  const answer = readReview(raw);
+    return {
+      lens,
+      raw,
+      problem:
+        said.end === 'interrupted' ? 'It was interrupted, or ran out of time.' : messageOf(said.end.failure),
+    };
+  const answer = 'turn' in said ? readReview(said.turn.answerText) : undefined;
   return answer
     ? { lens, answer }
     : {

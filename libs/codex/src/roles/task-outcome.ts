@@ -10,8 +10,12 @@ const MALFORMED =
   'Codex did not answer in the form that was asked for; its answer may have been cut off. What it said is kept as raw.';
 
 /** Why a turn that did not fail is an error even so. */
-export function faultIn({ end, committed }: Said, answer: TaskAnswer | undefined): string | undefined {
+export function faultIn(
+  { end, committed, dropped }: Said,
+  answer: TaskAnswer | undefined,
+): string | undefined {
   if (committed) return COMMITTED;
+  if (dropped) return "Codex's edits could not be recorded, and are lost. The warnings say why.";
   if (end === 'interrupted') return INTERRUPTED;
   return answer ? undefined : MALFORMED;
 }

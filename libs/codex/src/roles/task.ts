@@ -33,7 +33,7 @@ export function runTask(assignment: Assignment, args: RoleArguments): Promise<Ou
     });
     if (typeof said.end === 'object') throw said.end.failure;
 
-    const answer = readTask(said.turn.text, role.outputSchema);
+    const answer = readTask(said.turn.answerText, role.outputSchema);
     const { files, diff } = said.changes;
     const isDropped = role.mode === 'throwaway' && files.length > 0;
     const outcome = taskOutcome({
@@ -44,7 +44,7 @@ export function runTask(assignment: Assignment, args: RoleArguments): Promise<Ou
       raw: said.turn.text,
       files: isDropped ? [] : files,
       pending: workplace.site.isolation === 'worktree',
-      warnings: said.warnings,
+      warnings: [...said.warnings, ...(material.warnings ?? [])],
     });
     if (!isDropped) return outcome;
     // In the summary, which is all that a brief caller reads.
@@ -74,7 +74,9 @@ async function withInputs<T>(
   work: (inputs: string[]) => Promise<T>,
 ): Promise<T> {
   if (role.mode !== 'scratch') return work([]);
-  const { path: source } = parts.paths.workspace(workspace ?? SCRATCH);
+  const named = parts.paths.workspace(workspace ?? SCRATCH);
+  await parts.sites.checkContents(named, false);
+  const source = named.path;
   const inputs =
     source === site.root
       ? []

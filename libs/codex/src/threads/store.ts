@@ -158,6 +158,8 @@ export class ThreadStore {
       ), transcript AS (
         INSERT INTO messages (session_id, id, role, body, created_at)
         SELECT copy.id, messages.id, role, body, created_at FROM messages, copy WHERE session_id = ${sessionId}
+      ), progress AS (
+        INSERT INTO codex_progress (session_id, role, state) SELECT copy.id, role, state FROM codex_progress, copy WHERE session_id = ${sessionId}
       ), rollouts AS (
         INSERT INTO codex_rollouts (session_id, path, position, bytes)
         SELECT copy.id, path, position, bytes FROM codex_rollouts, copy WHERE session_id = ${sessionId}

@@ -21,6 +21,8 @@ export interface TurnOptions extends Pick<CallOptions, 'signal' | 'onEvent' | 'e
 /** One turn of a thread, and all that Codex reports about it. */
 export class Turn {
   text = '';
+  /** False if Codex went on working after `text`, which was then a remark on the way and not its answer. */
+  private isLastWord = true;
   totalTokens: number;
   readonly commands: { command: string; exit_code: number | null }[] = [];
   readonly usage = noUsage();
@@ -72,6 +74,11 @@ export class Turn {
       if (this.hasActed)
         await this.server.request('thread/backgroundTerminals/clean', { threadId }).catch(() => undefined);
     }
+  }
+
+  /** What a role may take as the turn's answer. */
+  get answerText(): string {
+    return this.isLastWord ? this.text : '';
   }
 
   async steer(input: v2.UserInput[]): Promise<void> {
@@ -129,6 +136,11 @@ export class Turn {
     if (isDone) this.inProgress.delete(item.id);
     else this.inProgress.set(item.id, item);
     this.hasActed ||= !['userMessage', 'reasoning', 'contextCompaction'].includes(item.type);
+    if (
+      !isDone &&
+      ['commandExecution', 'fileChange', 'dynamicToolCall', 'mcpToolCall', 'webSearch'].includes(item.type)
+    )
+      this.isLastWord = false;
     if (item.type === 'commandExecution') {
       const entry = this.running.get(item.id) ?? { command: item.command, exit_code: null };
       if (!this.running.has(item.id)) this.commands.push(entry);
@@ -142,6 +154,7 @@ export class Turn {
       onEvent('edit', { status: item.status, paths: item.changes.map(({ path }) => path) });
     } else if (isDone && item.type === 'agentMessage') {
       this.text = item.text;
+      this.isLastWord = true;
       onEvent('message', { text: item.text });
     } else if (isDone && item.type === 'webSearch') {
       onEvent('web_search', { query: item.query });

@@ -1,6 +1,6 @@
 import { ToolgateError, type ToolResult } from '@toolgate/core';
 import type { Parts } from '../parts.js';
-import { forgetPlanProgress } from '../roles/implement.js';
+import { settlePlanProgress } from '../roles/implement.js';
 import type { Arguments } from './definitions.js';
 import { reply } from './reply.js';
 
@@ -36,12 +36,13 @@ export class Records {
     const { files, patch } = await this.pendingEdits(session_id);
     const { workspace } = await store.require(session_id);
     await sites.apply(paths.workspace(workspace), patch, installDir);
+    await settlePlanProgress(store, session_id, 'applied');
     return this.finish(session_id, files, `Applied to ${workspace}, and not committed`);
   }
 
   async discard(session_id: string): Promise<ToolResult> {
     const { files } = await this.pendingEdits(session_id);
-    await forgetPlanProgress(this.parts.store, session_id);
+    await settlePlanProgress(this.parts.store, session_id, 'discarded');
     return this.finish(session_id, files, 'Discarded');
   }
 

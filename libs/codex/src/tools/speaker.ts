@@ -23,6 +23,7 @@ export interface Workplace extends Place {
 
 export interface Where extends Pick<Arguments<'chat'>, 'workspace' | 'cwd' | 'isolation'> {
   mode: Intent['mode'];
+  mustFit?: boolean;
   /** Another session, whose pending edits are to be seen in a copy. */
   edits_of?: string;
 }

@@ -7,11 +7,17 @@ import type { Tracker } from './tracker.js';
 export class History {
   constructor(
     private readonly gitDir: string,
+    private readonly root: string,
     private readonly tracker: Tracker,
     /** Relative paths that no diff may show. */
     private readonly hidden: string[],
     private readonly snapshot: () => Promise<string>,
   ) {}
+
+  /** Folders with a `.git` of their own, of which no diff shows anything. */
+  nestedRepositories(): Promise<string[]> {
+    return this.tracker.nestedRepositories(this.root);
+  }
 
   async uncommitted(): Promise<Changes> {
     return this.between(await this.find('HEAD'), await this.snapshot());

@@ -4,6 +4,8 @@ export interface Intent {
   /** `throwaway` may write, in a worktree whose edits nobody keeps. */
   mode: 'read_only' | 'edit' | 'throwaway';
   isolation?: 'worktree' | 'in_place';
+  /** Whether it is an error, and not a warning, if the pending edits cannot be shown. */
+  mustFit?: boolean;
   /** The session's edits that are neither applied nor discarded. */
   pending: (() => Promise<Buffer | undefined>) | undefined;
 }

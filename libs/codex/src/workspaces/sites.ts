@@ -16,7 +16,13 @@ import { Tracker } from './tracker.js';
 export interface OpenSite extends Site {
   isolation?: 'worktree' | 'in_place';
   /** After the turn: what it changed, and what the session then has to show or to apply. */
-  finish(): Promise<{ changes: Changes; edits?: Edits; warnings: string[]; committed?: boolean }>;
+  finish(): Promise<{
+    changes: Changes;
+    edits?: Edits;
+    warnings: string[];
+    committed?: boolean;
+    dropped?: boolean;
+  }>;
   /** Its repository, and a snapshot of what it holds now. Undefined if it is not in one. */
   history(): Promise<History | undefined>;
 }
@@ -71,7 +77,7 @@ export class Sites {
     const worktree =
       tracker && isolation === 'worktree'
         ? await this.worktree(key, workspace, tracker, intent).catch((error: unknown) => {
-            if (writable || !hasCode(error, 'conflict')) throw error;
+            if (writable || intent.mustFit || !hasCode(error, 'conflict')) throw error;
             isolation = undefined;
             warnings.push("The session's edits no longer fit the workspace, so Codex saw it without them.");
             return undefined;
@@ -91,7 +97,7 @@ export class Sites {
         const hidden = this.inside(workspace, this.options.launch.hidden).map((path) =>
           relative(workspace.path, path),
         );
-        return new History(join(workspace.path, '.git'), own, hidden, () =>
+        return new History(join(workspace.path, '.git'), root, own, hidden, () =>
           worktree ? own.snapshot(root) : this.snapshot(workspace, own),
         );
       },
@@ -126,6 +132,7 @@ export class Sites {
       await this.remove(key);
       return {
         changes: NOTHING,
+        dropped: worktree !== undefined,
         warnings: [`This turn's edits ${worktree ? 'were dropped' : 'are not listed'}. ${messageOf(error)}`],
       };
     };
@@ -204,7 +211,7 @@ export class Sites {
   }
 
   /** What a command can edit it can also move or replace, and what git tracks it can read from the history. */
-  private async checkContents(workspace: Workspace, writable: boolean): Promise<void> {
+  async checkContents(workspace: Workspace, writable: boolean): Promise<void> {
     const { hidden, readable, workspaces } = this.options.launch;
     const refuse = (what: string) =>
       new ToolgateError(

@@ -52,7 +52,11 @@ export class Tracker {
   /** The tree of what `folder` holds now, less what git ignores. What `head` has counts even if it is ignored. */
   async snapshot(folder: string, head?: string): Promise<string> {
     const options = this.on(folder);
-    if (head !== undefined && this.seeds.get(folder) !== head) await git(['read-tree', head], options);
+    if (
+      head !== undefined &&
+      (this.seeds.get(folder) !== head || (await this.holdsNewlyIgnored(folder, head)))
+    )
+      await git(['read-tree', head], options);
     this.seeds.set(folder, head);
 
     // `git add` would look into nested repositories, and obey their config.
@@ -117,6 +121,19 @@ export class Tracker {
 
   async apply(patch: Buffer, folder: string): Promise<void> {
     await git(['apply', '--whitespace=nowarn'], { ...this.on(folder), input: patch });
+  }
+
+  /** Whether a file that an earlier snapshot took in as untracked has been ignored since. */
+  private async holdsNewlyIgnored(folder: string, head: string): Promise<boolean> {
+    const ignored = new Set(
+      entries(await git(['ls-files', '-z', '--cached', '--ignored', '--exclude-standard'], this.on(folder))),
+    );
+    if (ignored.size === 0) return false;
+    const added = await git(
+      ['diff-index', '-z', '--cached', '--name-only', '--diff-filter=A', head],
+      this.on(folder),
+    );
+    return entries(added).some((name) => ignored.has(name));
   }
 
   private compare(from: string, to: string, how: string[], except: string[] = []): Promise<Buffer> {
