@@ -1,0 +1,17 @@
+# An edit takes effect when you save it; docs/config.md has every key. Put secrets in backends.env.
+server:
+  trusted_proxies: [loopback, uniquelocal]
+
+backends:
+  memory:
+    command: mcp-server-memory
+    scope: user
+    env: { MEMORY_FILE_PATH: '${user_dir}/memory.jsonl' }
+  files:
+    command: mcp-server-filesystem
+    args: ['${user_dir}']
+    scope: user
+  # codex:
+  #   type: codex
+  #   env: { OPENAI_API_KEY: '${OPENAI_API_KEY}' }
+  #   workspaces: { shop: /workspaces/shop }

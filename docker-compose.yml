@@ -1,0 +1,139 @@
+# Start with deploy/compose/up.sh, which writes .env and config/. See docs/homelab.md.
+x-service: &service
+  restart: unless-stopped
+  logging: { driver: local }
+  security_opt: ['no-new-privileges:true']
+
+x-toolgate: &toolgate
+  <<: *service
+  build: { context: . }
+  depends_on:
+    postgres: { condition: service_healthy }
+    redis: { condition: service_healthy }
+  environment:
+    TOOLGATE_CONFIG: /etc/toolgate/config.yaml
+    TOOLGATE_PUBLIC_URL: https://${TOOLGATE_DOMAIN:?Run deploy/compose/up.sh}
+    TOOLGATE_SECRET_KEY: ${TOOLGATE_SECRET_KEY:?Run deploy/compose/up.sh}
+    TOOLGATE_OLD_SECRET_KEY: ${TOOLGATE_OLD_SECRET_KEY:-}
+    TOOLGATE_OIDC_CLIENT_SECRET: ${TOOLGATE_OIDC_CLIENT_SECRET:-}
+    OTEL_EXPORTER_OTLP_ENDPOINT: ${OTEL_EXPORTER_OTLP_ENDPOINT:-}
+    DATABASE_URL: postgresql://toolgate:${POSTGRES_PASSWORD}@postgres:5432/toolgate
+    REDIS_URL: redis://:${REDIS_PASSWORD}@redis:6379
+  read_only: true
+  cap_drop: [ALL]
+  # server.drain_s, and 15 s more.
+  stop_grace_period: 35s
+
+name: toolgate
+
+services:
+  api:
+    <<: *toolgate
+    networks: [edge, store]
+    volumes: ['./config:/etc/toolgate:ro']
+    command: [api, --port, '8933', --metrics-port, '9464']
+    tmpfs: [/tmp]
+
+  cloudflared:
+    <<: *service
+    image: cloudflare/cloudflared:2025.11.1
+    environment:
+      TUNNEL_TOKEN: ${CLOUDFLARE_TUNNEL_TOKEN:-}
+    networks: [edge]
+    # At the level of errors it logs whole URLs, and so tokens.
+    command: [tunnel, --no-autoupdate, --loglevel, fatal, run]
+    cap_drop: [ALL]
+    profiles: [tunnel]
+    read_only: true
+
+  postgres:
+    <<: *service
+    image: postgres:18-alpine
+    volumes: ['postgres:/var/lib/postgresql']
+    environment:
+      POSTGRES_USER: toolgate
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Run deploy/compose/up.sh}
+    networks: [store]
+    command: [postgres, -c, max_connections=200]
+    healthcheck:
+      # Over TCP, because the server that makes the database at first listens only on a socket.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=toolgate]
+      interval: 3s
+      retries: 40
+
+  redis:
+    <<: *service
+    image: redis:8-alpine
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?Run deploy/compose/up.sh}
+    networks: [store]
+    command: [redis-server, --requirepass, '${REDIS_PASSWORD}', --maxmemory-policy, noeviction, --save, '']
+    healthcheck:
+      test: [CMD-SHELL, 'redis-cli ping | grep -q PONG']
+      interval: 3s
+      retries: 40
+
+  traefik:
+    <<: *service
+    image: traefik:v3.7
+    volumes: ['./deploy/compose/routes:/routes:ro', 'certificates:/certificates']
+    environment:
+      TOOLGATE_DOMAIN: ${TOOLGATE_DOMAIN}
+    ports:
+      - { host_ip: '${TOOLGATE_BIND:-0.0.0.0}', published: '${TOOLGATE_HTTPS_PORT:-443}', target: 443 }
+    networks: [edge]
+    command:
+      - --global.checknewversion=false
+      - --global.sendanonymoususage=false
+      - --providers.file.filename=/routes/${TOOLGATE_ROUTES:-acme}.yaml
+      - --certificatesresolvers.acme.acme.storage=/certificates/acme.json
+      - --certificatesresolvers.acme.acme.tlschallenge=true
+      - --certificatesresolvers.acme.acme.caserver=${TOOLGATE_ACME_SERVER:-https://acme-v02.api.letsencrypt.org/directory}
+      # A URL may be 1 MiB. Twice that lets the api give its own, clearer refusal.
+      # By default Traefik turns each ; of a query into &, which would cut an argument short.
+      - --entrypoints.https.address=:443
+      - --entrypoints.https.http.maxheaderbytes=2097152
+      - --entrypoints.https.http.encodequerysemicolons=true
+      - --entrypoints.https.transport.respondingtimeouts.writetimeout=0
+      # Not published, so only the tunnel can claim a caller's address here.
+      - --entrypoints.tunnel.address=:8080
+      - --entrypoints.tunnel.http.maxheaderbytes=2097152
+      - --entrypoints.tunnel.http.encodequerysemicolons=true
+      - --entrypoints.tunnel.transport.respondingtimeouts.writetimeout=0
+      - --entrypoints.tunnel.forwardedheaders.trustedips=10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
+      # Tokens are in queries and headers, and links are in paths. Only the fields named here are logged.
+      - --accesslog.format=json
+      - --accesslog.fields.defaultmode=drop
+      - --accesslog.fields.headers.defaultmode=drop
+      - --accesslog.fields.names.StartUTC=keep
+      - --accesslog.fields.names.ClientHost=keep
+      - --accesslog.fields.names.RequestMethod=keep
+      - --accesslog.fields.names.DownstreamStatus=keep
+      - --accesslog.fields.names.Duration=keep
+    cap_add: [NET_BIND_SERVICE]
+    cap_drop: [ALL]
+    read_only: true
+
+  worker:
+    <<: *toolgate
+    volumes: ['./config:/etc/toolgate:ro', 'data:/data', 'workspaces:/workspaces']
+    env_file: [./config/backends.env]
+    networks: [outside, store]
+    command: [worker, --port, '8933']
+    # Codex's sandbox makes a user namespace and mounts in it, which Docker's own two profiles forbid.
+    security_opt:
+      - no-new-privileges:true
+      - seccomp=./deploy/seccomp.json
+      - apparmor=unconfined
+    tmpfs: ['/tmp:exec']
+
+networks:
+  edge: {}
+  outside: {}
+  store: { internal: true }
+
+volumes:
+  certificates: {}
+  data: {}
+  postgres: {}
+  workspaces: {}
