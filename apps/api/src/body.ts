@@ -1,8 +1,9 @@
-import { isRecord, ToolgateError } from '@toolgate/core';
+import { countValues, isRecord, ToolgateError } from '@toolgate/core';
 import express, { type Request, type RequestHandler, type Response } from 'express';
 
 const MAX_JSON_MIB = 8;
 const MAX_DEPTH = 72;
+const MAX_VALUES = 500_000;
 
 const json = express.json({ limit: `${MAX_JSON_MIB}mb`, type: () => true, strict: false });
 const form = express.urlencoded({ limit: '64kb', extended: false });
@@ -21,20 +22,18 @@ function parse(parser: RequestHandler, request: Request, response: Response): Pr
 /** Read only once the caller is known, so that a stranger cannot make the api hold megabytes. */
 export async function readJsonBody(request: Request, response: Response): Promise<unknown> {
   const body = await parse(json, request, response);
-  if (isTooDeep(body, MAX_DEPTH))
+  const values = countValues(body, MAX_DEPTH);
+  if (values === Infinity)
     throw new ToolgateError('bad_request', 'The body is nested too deeply. Arguments may have 64 levels.');
+  if (values > MAX_VALUES)
+    throw new ToolgateError(
+      'too_large',
+      `The body has over ${MAX_VALUES} values. Send fewer in one call, or pass them as one text.`,
+    );
   return body;
 }
 
 export async function readForm(request: Request, response: Response): Promise<(name: string) => string[]> {
   const body = await parse(form, request, response);
   return (name) => [isRecord(body) ? body[name] : []].flat().filter((value) => typeof value === 'string');
-}
-
-function isTooDeep(value: unknown, levels: number): boolean {
-  return (
-    typeof value === 'object' &&
-    value !== null &&
-    (levels === 0 || Object.values(value).some((item) => isTooDeep(item, levels - 1)))
-  );
 }

@@ -172,6 +172,7 @@ export class Runner {
       const options = {
         traceparent: span?.traceparent,
         signal,
+        deadline: held.takenAt + run.remainingMs,
         run,
         onEvent,
         gateway: this.delegation.for({ ...run, traceparent: span?.traceparent ?? null }, onEvent),

@@ -3,6 +3,7 @@ import type { Supervisor } from './process/supervisor.js';
 
 /** The most that one message from a backend, and so one result, may take. */
 export const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
+export const MESSAGE_TOO_LONG = `sent a message of over ${MAX_MESSAGE_BYTES / 2 ** 20} MiB. Ask it for less at a time`;
 
 /** The other backends, as the caller of a run may use them. `readOnly` narrows that further. */
 export interface Gateway {
@@ -19,6 +20,8 @@ export interface Gateway {
 export interface CallOptions {
   /** The only limit on a call's time. Aborting tells the backend, and rejects. */
   signal: AbortSignal;
+  /** When the signal will abort for the run's timeout, by `Date.now()`. */
+  deadline: number;
   /** Reports what happens on the way, such as `progress`. */
   onEvent: (type: string, data: JsonObject) => void;
   /** Asks the caller, as for an elicitation. Resolves to nothing if they cannot or will not answer. */

@@ -84,6 +84,14 @@ export function resolveLaunch(backend: BackendConfig, context: LaunchContext): L
     if (!/^https?:\/\//.test(url) || !URL.canParse(url)) {
       throw new ToolgateError('bad_config', 'The url must look like https://host/mcp.');
     }
+    // fetch would refuse it too, but with the value in its message.
+    const unfit = Object.keys(headers).find((name) => /[^\t -~\x80-\xff]/.test(headers[name]?.trim() ?? ''));
+    if (unfit !== undefined) {
+      throw new ToolgateError(
+        'bad_config',
+        `The header ${unfit} has a line break or a character that HTTP cannot carry. If it holds a secret, set that again, as one line.`,
+      );
+    }
     const { password, searchParams, pathname } = new URL(url);
     const inHeaders = Object.values(headers).flatMap((value) => [value, value.replace(/^\S+ /, '')]);
     const inUrl = [

@@ -13,7 +13,9 @@ import { resolveWebhook } from './webhook.js';
 
 /** Claude Code keeps its history in the same file as its servers. */
 const MAX_BYTES = 5 * 1024 * 1024;
+const MOST_BACKENDS = 1000;
 const MOST_PROBLEMS = 10;
+const MOST_WARNINGS = 100;
 
 export interface Config extends Omit<z.infer<typeof configFile>, 'backends'> {
   /** The enabled ones. */
@@ -75,6 +77,13 @@ export function parseConfig(
   const refuse = (problems: Problem[]) =>
     new ToolgateError('bad_config', problems.slice(0, MOST_PROBLEMS).map(describe).join('\n'));
 
+  if (isRecord(value) && isRecord(value.backends) && Object.keys(value.backends).length > MOST_BACKENDS)
+    throw refuse([
+      {
+        path: ['backends'],
+        message: `There may be ${MOST_BACKENDS} at most. Remove some, or run a second gateway.`,
+      },
+    ]);
   const parsed = configFile.safeParse(value);
   if (!parsed.success) throw refuse(parsed.error.issues);
   const file = { path, dir: dirname(path), tokenEnv: parsed.data.auth.tokenEnv };
@@ -99,7 +108,7 @@ export function parseConfig(
   return {
     ...parsed.data,
     backends: new Map(backends.map((backend) => [backend.name, backend])),
-    warnings: warnings.map(describe),
+    warnings: warnings.slice(0, MOST_WARNINGS).map(describe),
   };
 }
 

@@ -1,6 +1,6 @@
 export { type ErrorCode, hasCode, messageOf, ToolgateError } from './errors.js';
 export { type Escalation, runPageUrl } from './approval.js';
-export { canonicalJson, isRecord, type JsonObject } from './json.js';
+export { canonicalJson, countValues, isRecord, type JsonObject } from './json.js';
 export {
   type CodexLaunch,
   type HttpLaunch,

@@ -10,3 +10,13 @@ export function canonicalJson(value: unknown): string {
     isRecord(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item,
   );
 }
+
+/** How many values this is, itself included. Infinity if it nests more than `levels` deep. */
+export function countValues(value: unknown, levels: number): number {
+  if (typeof value !== 'object' || value === null) return 1;
+  if (levels === 0) return Infinity;
+  let count = 1;
+  for (const item of Array.isArray(value) ? value : Object.values(value))
+    count += countValues(item, levels - 1);
+  return count;
+}

@@ -51,3 +51,12 @@ test.each(['allOf', 'anyOf'])('a schema that doubles through %s at each of 60 le
   const $defs = { ...Array.from({ length: 60 }, (_, n) => ({ [keyword]: [level(n + 1), level(n + 1)] })) };
   expect(Schema.of({ ...text, ...level(0), $defs }).describe()).toBe('string');
 });
+
+test('the paths that callers try in a recursive schema are not kept for ever', () => {
+  const tree = { type: 'object', properties: { child: { $ref: '#' } } };
+  const first = Schema.of(tree);
+  expect(Schema.of(tree)).toBe(first);
+  let node = first;
+  for (let depth = 0; depth < 6000; depth++) node = node.property('child');
+  expect([node.types, Schema.of(tree) === first]).toEqual([['object'], false]);
+});

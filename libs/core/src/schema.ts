@@ -12,6 +12,11 @@ const MAX_STEPS = 2000;
 const MAX_DEPTH = 32;
 const MAX_FORMS = 500;
 const MAX_PARTS = 32;
+/** An object's properties share these, since each of thousands may refer to the same large union. */
+const MAX_STEPS_FOR_PROPERTIES = 50_000;
+const MIN_STEPS = 20;
+/** Of subschemas. In a recursive schema, callers could otherwise add paths to the cache for ever. */
+const MAX_KEPT = 5000;
 
 const MAX_CHOICES_NAMED = 20;
 const MAX_CHOICE_LENGTH = 60;
@@ -22,7 +27,7 @@ const MAX_CHOICE_LENGTH = 60;
  */
 export class Schema {
   /** A tool's schema is read for each of its calls, and lives as long as the tool's list. */
-  private static readonly roots = new WeakMap<JsonObject, Schema>();
+  private static readonly roots = new WeakMap<JsonObject, { schema: Schema; kept: number }>();
   /** The types that the value may have. Undefined where the schema is silent. */
   readonly types: readonly JsonType[] | undefined;
   /** How many leading items have a schema of their own. */
@@ -41,10 +46,10 @@ export class Schema {
 
   /** `node` is a subschema whose references point into `root`. */
   static of(root: JsonObject, node: unknown = root): Schema {
-    const known = node === root ? Schema.roots.get(root) : undefined;
-    const schema = known ?? new Schema(root, formsOf(root, node));
-    if (node === root) Schema.roots.set(root, schema);
-    return schema;
+    if (node !== root) return new Schema(root, formsOf(root, node));
+    const known = Schema.roots.get(root) ?? { schema: new Schema(root, formsOf(root, root)), kept: 0 };
+    Schema.roots.set(root, known);
+    return known.schema;
   }
 
   /** Whether the schema names this type. A silent schema names none. */
@@ -138,9 +143,14 @@ export class Schema {
 
   /** `branches` lists, for each form, the subschemas that all apply to the child. */
   private child(key: string | number | undefined, branches: () => unknown[][]): Schema {
-    const child =
-      this.children.get(key) ?? Schema.of(this.root, { anyOf: branches().map((allOf) => ({ allOf })) });
+    let child = this.children.get(key);
+    if (child) return child;
+    const share = typeof key === 'string' ? MAX_STEPS_FOR_PROPERTIES / this.propertyNames().size : MAX_STEPS;
+    const node = { anyOf: branches().map((allOf) => ({ allOf })) };
+    child = new Schema(this.root, formsOf(this.root, node, Math.min(Math.max(share, MIN_STEPS), MAX_STEPS)));
     this.children.set(key, child);
+    const cached = Schema.roots.get(this.root);
+    if (cached && ++cached.kept > MAX_KEPT) Schema.roots.delete(this.root);
     return child;
   }
 }
@@ -153,17 +163,19 @@ export function typeOf(value: unknown): JsonType {
   return value === null ? 'null' : 'object';
 }
 
-function formsOf(root: JsonObject, start: unknown): Form[] {
+function formsOf(root: JsonObject, start: unknown, maxSteps = MAX_STEPS): Form[] {
   let steps = 0;
   const expand = (node: unknown, trail: JsonObject[]): Form[] => {
     if (node === false) return [];
-    if (!isRecord(node) || ++steps > MAX_STEPS || trail.length > MAX_DEPTH || trail.includes(node)) {
+    if (!isRecord(node) || ++steps > maxSteps || trail.length > MAX_DEPTH || trail.includes(node)) {
       return ANYTHING;
     }
     // How zod-to-json-schema writes the "undefined" branch of an optional value.
     if (isRecord(node.not) && Object.keys(node.not).length === 0) return [];
     const inner = (child: unknown) => expand(child, [...trail, node]);
-    const unions = [node.anyOf, node.oneOf].map(listOf).filter((branches) => branches.length > 0);
+    const unions = [node.anyOf, node.oneOf]
+      .map(listOf)
+      .filter(({ length }) => length > 0 && steps + length <= maxSteps);
     return [
       inner(resolve(root, node.$ref)),
       ...listOf(node.allOf).map(inner),

@@ -57,10 +57,9 @@ export class Broker {
   });
 
   consume(queueName: string, take: (runId: string) => Promise<void>): Consumer {
-    const worker = this.transport.openWorker(
-      queueName,
-      async ({ data }) => void (await Promise.all(data.runIds.map(take))),
-    );
+    const worker = this.transport.openWorker(queueName, async ({ data }) => {
+      await Promise.all(data.runIds.map(take));
+    });
     worker.on('error', (error) => this.log.debug({ reason: messageOf(error) }, 'queue error'));
     return { close: () => endsWithin(PATIENCE_MS, worker.close(true)) };
   }

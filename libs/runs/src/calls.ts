@@ -60,6 +60,10 @@ export interface Submission {
   fresh: boolean;
 }
 
+const callText = (backend: string, tool: string, args: JsonObject, sessionId?: string) =>
+  canonicalJson([backend, tool, sessionId, args]);
+const requestHash = ({ caller }: Origin, call: string) => sha256(caller.token.id + call);
+
 /** The one way in: every door's calls are permitted, checked, limited and audited here. */
 export class Calls {
   private readonly dispatcher: Dispatcher;
@@ -85,6 +89,15 @@ export class Calls {
       if (error instanceof ToolgateError) this.context.metrics.refusals.inc({ code: error.code });
       throw error;
     }
+  }
+
+  /** The run of this very call whose result the caller is still owed, for a caller who may make no new one. It counts against no limit. */
+  findUndelivered(
+    origin: Origin,
+    call: { backend: string; tool: string; arguments: JsonObject },
+  ): Promise<Run | undefined> {
+    const hash = requestHash(origin, callText(call.backend, call.tool, call.arguments));
+    return findRun(this.context.db, sql`id = (${this.deliveries.undelivered(sql`${hash}`)})`);
   }
 
   private async take(origin: Origin, request: CallRequest): Promise<Submission> {
@@ -155,18 +168,12 @@ export class Calls {
     { session: sent, isMethod, spend }: CallRequest,
   ): Promise<Submission> {
     const { approvals } = this.context.config.current;
-    const call = canonicalJson([backend.name, tool.name, sent?.id, input.arguments]);
+    const call = callText(backend.name, tool.name, input.arguments, sent?.id);
     const key = input.key === undefined ? undefined : { hash: sha256(input.key), call: sha256(call) };
     const collect =
       key === undefined && input.collectAfterS !== undefined
-        ? { hash: sha256(origin.caller.token.id + call), waitS: input.collectAfterS }
+        ? { hash: requestHash(origin, call), waitS: input.collectAfterS }
         : undefined;
-    // The intake looks for this too. Here it is found before anything is spent.
-    const undelivered =
-      spend &&
-      collect &&
-      (await findRun(this.context.db, sql`id = (${this.deliveries.undelivered(sql`${collect.hash}`)})`));
-    if (undelivered) return { run: undelivered, fresh: false };
 
     // Only the gateway's own tools are believed about sessions and timeouts. Another server's `_meta` is just passed on.
     const isOwn = backend.kind === 'codex';

@@ -1,6 +1,7 @@
 import { type Outcome, splitFiles, statusOf } from '@toolgate/core';
 import { type Sql, sql } from '@toolgate/store';
 import type { Context } from './context.js';
+import { COLLECT_WINDOW_S } from './deliveries.js';
 import { inOrderOf, UNFINISHED } from './rows.js';
 import { appendMessage, replyMessage } from './transcript.js';
 
@@ -62,7 +63,9 @@ export async function endRuns(
     ms: number;
   }>(sql`
     WITH ended AS (
-      UPDATE runs SET status = outcome, ended_at = now(), seat = NULL, result = answer, error_code = code, error = message
+      UPDATE runs SET status = outcome, ended_at = now(), seat = NULL, result = answer, error_code = code, error = message,
+        collect_until = CASE WHEN status = 'awaiting_approval' AND collect_until IS NOT NULL
+          THEN now() + make_interval(secs => ${COLLECT_WINDOW_S}) ELSE collect_until END
       FROM json_to_recordset(${JSON.stringify(endings.map(({ row }) => row))})
         AS given (run_id text, outcome text, answer text, code text, message text, by text, held text)
       WHERE id = ANY (${ids}) AND id = run_id AND ended_at IS NULL AND ${condition}

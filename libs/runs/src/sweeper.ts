@@ -70,6 +70,15 @@ export class Sweeper {
         });
     }
 
+    // A Codex run cancels the calls that it made, unless its worker died first.
+    const abandoned = await db.query<{ id: string; sessionId: null }>(sql`
+      SELECT id, session_id AS "sessionId" FROM runs WHERE ${UNFINISHED} AND parent_id IS NOT NULL
+        AND NOT EXISTS (SELECT FROM runs parent WHERE parent.id = runs.parent_id AND parent.ended_at IS NULL)`);
+    for (const run of abandoned)
+      await endRun(this.context, run, {
+        error: { code: 'cancelled', message: 'The Codex run that made this call has ended.' },
+      });
+
     await this.dispatcher.dispatchOverdue();
   }
 

@@ -55,7 +55,8 @@ export class Database {
     this.hotPool = this.openPool(4, HOT_SESSION);
   }
 
-  /** For a statement that every call makes. It is prepared, on connections that no report or export can occupy.
+  /**
+   * For a statement that every call makes. It is prepared, on connections that no report or export can occupy.
    * It must name its rows by an index in so many words: `id = ANY (…)` beside a join on `id`.
    */
   async hot<Row extends object>({ text, values }: Sql): Promise<Row[]> {

@@ -15,25 +15,30 @@ export const field = z
 
 type Field = z.infer<typeof field>;
 
+// A schema can refer to one large definition from each of thousands of properties.
+const MAX_FIELDS = 200;
+const MAX_CHOICES = 1000;
+
 /** A tool's arguments as the fields of a form. What no plain control fits is written as JSON. */
 export function formFields(inputSchema: JsonObject): Field[] {
   const root = Schema.of(inputSchema);
-  const required = root.required();
-  const fields = [...root.propertyNames()].map((name): Field => {
+  const required = new Set(root.required());
+  const names = [...root.propertyNames()].sort((a, b) => Number(required.has(b)) - Number(required.has(a)));
+  return names.slice(0, MAX_FIELDS).map((name): Field => {
     const schema = root.property(name);
     const [description] = schema.keyword('description');
-    const choices = schema.choices() ?? (typesOf(schema) === 'boolean' ? [true, false] : []);
+    const listed = schema.choices() ?? (typesOf(schema) === 'boolean' ? [true, false] : []);
+    const choices = listed.length > MAX_CHOICES ? [] : listed;
     return {
       name,
       choices,
       kind: choices.length > 0 ? 'choice' : kindOf(schema),
       type: schema.describe(),
-      required: required.includes(name),
+      required: required.has(name),
       description: typeof description === 'string' ? description : '',
       default: schema.keyword('default')[0],
     };
   });
-  return fields.sort((a, b) => Number(b.required) - Number(a.required));
 }
 
 /** A field that is left empty is left out, which serves for null too. */

@@ -88,12 +88,7 @@ async function intoFile<T>(file: string, write: (output: Writable) => Promise<T>
       );
     return write(process.stdout).catch(unusable('standard output'));
   }
-  const existing = await open(file).catch(() => undefined);
-  const start = await existing
-    ?.read({ length: BACKUP_MAGIC.length })
-    .catch(unusable(file))
-    .finally(() => existing.close());
-  if (start?.bytesRead && !start.buffer.toString('latin1').startsWith(BACKUP_MAGIC))
+  if (await holdsOtherData(file))
     throw new ToolgateError(
       'conflict',
       `${file} exists and is not a backup, so it was left alone. Choose another name.`,
@@ -121,3 +116,14 @@ const unusable =
       `Cannot use ${file} (${messageOf(error).split(',')[0] ?? ''}). Check the path, its permissions and the free space.`,
     );
   };
+
+async function holdsOtherData(file: string): Promise<boolean> {
+  const existing = await open(file).catch(() => undefined);
+  if (!existing) return false;
+  try {
+    const { bytesRead, buffer } = await existing.read({ length: BACKUP_MAGIC.length }).catch(unusable(file));
+    return bytesRead > 0 && !buffer.toString('latin1').startsWith(BACKUP_MAGIC);
+  } finally {
+    await existing.close();
+  }
+}

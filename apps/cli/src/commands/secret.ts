@@ -3,6 +3,7 @@ import { text } from 'node:stream/consumers';
 import { Cipher, reseal, Secrets } from '@toolgate/access';
 import { KeyFile } from '@toolgate/config';
 import { ToolgateError } from '@toolgate/core';
+import { Reports } from '@toolgate/runs';
 import { lockDataDir } from '@toolgate/store';
 import type { Command } from 'commander';
 import { type AdminSession, administer } from '../connect.js';
@@ -79,6 +80,12 @@ async function rotate({ environment, db, actor, cleanup }: AdminSession) {
     // A running `serve` would go on sealing under the old key.
     const lock = await lockDataDir(environment.dataDir, 'Stop it while its key is replaced.');
     cleanup.add(() => lock.release());
+    if ((await new Reports(db).workers()).some(({ alive }) => alive)) {
+      throw new ToolgateError(
+        'conflict',
+        'Workers are running on this database, and would not know a new key. Replace it through TOOLGATE_SECRET_KEY and TOOLGATE_OLD_SECRET_KEY instead.',
+      );
+    }
     file.retire();
   }
   const keys = secretKeysFor(environment, 'secret');

@@ -1,4 +1,4 @@
-import { useState } from 'react';
+import { useEffect, useState } from 'react';
 import { Link } from 'wouter';
 import { api, LIVE } from '../api';
 import type { Approval } from '../generated/api';
@@ -6,12 +6,25 @@ import { Exact, Revealed } from '../ui/exact';
 import { Empty, Loaded, Problem } from '../ui/loaded';
 import { When } from '../ui/time';
 
+const STEADY_MS = 1000;
+
+/** False for a moment after the list has changed: another request may have slid under a finger that was on its way. */
+function useSteady(ids: string | undefined): boolean {
+  const [steady, setSteady] = useState<string>();
+  useEffect(() => {
+    const timer = setTimeout(() => setSteady(ids), STEADY_MS);
+    return () => clearTimeout(timer);
+  }, [ids]);
+  return steady === undefined || steady === ids;
+}
+
 /** What waits: for one run, or on Home for all. */
 export function Approvals({ runId }: { runId?: string }) {
   const pending = api.useQuery('get', '/approvals', { params: { query: { run_id: runId } } }, LIVE);
   // Held here, since a card is gone by the time its outcome is known.
   const decide = api.useMutation('post', '/approvals/{id}');
   const [done, setDone] = useState<string>();
+  const isSteady = useSteady(pending.data?.map(({ id }) => id).join());
   const act = (approval: Approval, decision: 'approved' | 'denied') => {
     setDone(undefined);
     decide.mutate(
@@ -39,7 +52,7 @@ export function Approvals({ runId }: { runId?: string }) {
                   key={approval.id}
                   approval={approval}
                   linked={runId === undefined}
-                  busy={decide.isPending}
+                  busy={decide.isPending || !isSteady}
                   act={(decision) => act(approval, decision)}
                 />
               ))
@@ -94,8 +107,10 @@ function Request({ approval, linked, busy, act }: Props) {
           </>
         )}
       </p>
-      <Exact values={approval.request} />
-      {approval.may_decide ? (
+      {approval.request && <Exact values={approval.request} />}
+      {!approval.request ? (
+        <p>It is too long for this list. Open its run to read and decide it.</p>
+      ) : approval.may_decide ? (
         <div className="actions">
           <button disabled={busy} onClick={() => act('denied')}>
             Deny

@@ -67,5 +67,5 @@ function Slug({ rows }: { rows: Saved[] }) {
 /** As its source: Markdown that a model wrote is not rendered, so it can load no image and hide no text. */
 function Text({ id }: { id: string }) {
   const text = api.useQuery('get', '/saved/{id}', { params: { path: { id } }, parseAs: 'text' });
-  return <Loaded query={text}>{(markdown) => <Output>{String(markdown)}</Output>}</Loaded>;
+  return <Loaded query={text}>{(markdown) => <Output>{markdown}</Output>}</Loaded>;
 }

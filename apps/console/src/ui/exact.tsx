@@ -2,19 +2,23 @@ import type { ReactNode } from 'react';
 import { Empty } from './loaded';
 
 /** Characters that take no room, or that turn the text around them. */
-const HIDDEN = /([^\P{Cc}\n\t]|[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Cs}\p{Zl}\p{Zp}])/u;
+const HIDDEN = /(?:[^\P{Cc}\n\t]|[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Cs}\p{Zl}\p{Zp}])/gu;
+/** Past this many they are still spelt out, but not marked: each mark is an element. */
+const MOST_MARKS = 500;
+
+const spelt = (character: string) =>
+  `U+${(character.codePointAt(0) ?? 0).toString(16).toUpperCase().padStart(4, '0')}`;
 
 /** Text in which nothing can hide: what a person approves must be what they saw. */
 export function Revealed({ children: text }: { children: string }) {
-  return text
-    .split(HIDDEN)
-    .map((part, at) =>
-      at % 2 === 0 ? (
-        part
-      ) : (
-        <mark key={at}>U+{part.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')}</mark>
-      ),
-    );
+  const parts: ReactNode[] = [];
+  let from = 0;
+  for (const { 0: character, index } of text.matchAll(HIDDEN)) {
+    if (parts.length >= MOST_MARKS * 2) break;
+    parts.push(text.slice(from, index), <mark key={index}>{spelt(character)}</mark>);
+    from = index + character.length;
+  }
+  return [...parts, text.slice(from).replace(HIDDEN, (character) => `[${spelt(character)}]`)];
 }
 
 /** Arguments by name, whole. Texts keep their lines, and all else is JSON. */

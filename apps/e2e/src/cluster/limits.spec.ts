@@ -5,7 +5,9 @@ import { describeWithRedis } from '../harness/services.js';
 describeWithRedis('limits', () => {
   const cluster = useCluster();
   const tally = (answers) =>
-    answers.reduce((counts, { status }) => ({ ...counts, [status]: (counts[status] ?? 0) + 1 }), {});
+    answers
+      .map(({ status, body }) => (status < 500 ? status : body.code))
+      .reduce((counts, kind) => ({ ...counts, [kind]: (counts[kind] ?? 0) + 1 }), {});
   const burst = (apis, count, path, options) =>
     Promise.all(Array.from({ length: count }, (_, n) => get(apis[n % apis.length], path(n), options)));
 

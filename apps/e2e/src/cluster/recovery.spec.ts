@@ -82,7 +82,13 @@ describeWithRedis('recovery', () => {
     await get(api, '/u/tools');
     worker.signal('SIGSTOP');
     const runs = await Promise.all(['a', 'b', 'c'].map((id) => accept(api, `/u/call/write?id=${id}`)));
-    await until(async () => (await cluster.redis.send('KEYS', '*:run_*')).length >= 3);
+    await until(async () => {
+      const jobs = await cluster.redis.send('KEYS', '*:job-*');
+      const queued = await Promise.all(
+        jobs.map((job) => cluster.redis.send('HGET', job, 'data').catch(() => '')),
+      );
+      return runs.every(({ run_id }) => queued.join().includes(run_id));
+    });
     await cluster.redis.send('FLUSHALL');
     worker.signal('SIGCONT');
 

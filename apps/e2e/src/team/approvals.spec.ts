@@ -32,6 +32,7 @@ const configure = (approvals = {}) =>
       strict: site.unruly('strict', { ask: 'destructive', approver: 'admin' }),
       codex: model.backend({ escalations: 'ask' }),
       closed: model.backend(),
+      asking: model.backend({ ask_tools: ['build', 'apply'] }),
     },
   });
 async function reconfigure(approvals) {
@@ -203,6 +204,30 @@ describe('a call that needs approval', () => {
     ]).toEqual([403, { count: 0 }, { count: 1 }]);
     await admin.decide(run_id, 'approved');
     expect((await open(poll_url)).body.text).toBe('guarded');
+  });
+
+  test('is left out of the list if it is long, and comes whole with its run', async () => {
+    const { run_id } = await ask(`/u/call/write?id=${'x'.repeat(20_000)}`);
+    expect([
+      (await alice.get('/approvals'))[0].request,
+      (await alice.get(`/approvals?run_id=${run_id}`))[0].request.id.length,
+    ]).toEqual([null, 20_000]);
+    await alice.decide(run_id, 'denied');
+  });
+
+  test('cannot be got round by steering Codex, or by editing more while apply waits', async () => {
+    const codex = (tool, args) => callCodex(gateway, tool, args, { token: alice.token, backend: 'asking' });
+    const { session_id } = await codex('chat', { message: 'Hello.' });
+    const [steer, apply] = [
+      await codex('steer', { session_id, message: 'Instead.' }),
+      await codex('apply', { session_id }),
+    ];
+    await codex('chat', { message: 'More.', session_id });
+    expect([steer.status, (await alice.decide(apply.run_id, 'approved')).body.detail]).toEqual([
+      'awaiting_approval',
+      expect.stringContaining('its session went on'),
+    ]);
+    await alice.decide(steer.run_id, 'denied');
   });
 
   test('is announced without its arguments, again if the webhook failed, and in the form of ntfy', async () => {

@@ -19,6 +19,11 @@ beforeAll(async () => {
   site.configure({
     backends: {
       u: site.unruly('u'),
+      remote: {
+        url: 'http://127.0.0.1:9/mcp',
+        scope: 'user',
+        headers: { Authorization: 'Bearer ${secret:api_key}' },
+      },
       own: site.unruly('own', { scope: 'user', env: { KEY: '${secret:api_key}' } }),
     },
   });
@@ -96,7 +101,12 @@ describe('a link', () => {
     const { run_id } = (await open(`${url}?_wait=0`)).body;
     gate.open();
     expect((await open(url)).body).toMatchObject({ run_id, text: 'released' });
-    expect((await open(url)).body.detail).toContain('used up');
+    const refusals = () => sql("SELECT count(*) FROM audit WHERE action = 'call.refuse'");
+    const before = await refusals();
+    expect([(await open(url)).body.detail, await refusals()]).toEqual([
+      expect.stringContaining('used up'),
+      before,
+    ]);
   });
 
   test('expires, and never does more than its owner may now', async () => {
@@ -136,7 +146,16 @@ describe('a secret', () => {
       code: 'missing_secret',
       detail: expect.stringMatching(new RegExp(`api_key.*${gateway.url}/-/console/mine`)),
     });
-    expect(await alice.get('/secrets')).toEqual([{ name: 'api_key', set_at: null, needed_by: ['own'] }]);
+    expect(await alice.get('/secrets')).toEqual([
+      { name: 'api_key', set_at: null, needed_by: ['remote', 'own'] },
+    ]);
+  });
+
+  test('that no header can carry is not quoted in the error', async () => {
+    await set(alice, 'half-of-alice\nrest-of-alice');
+    expect((await call('/remote/tools', alice)).detail).toMatch(
+      /^The header Authorization has a line break(?!.*of-alice)/s,
+    );
   });
 
   test("restarts only its user's process when it changes, and is stored nowhere in the clear", async () => {

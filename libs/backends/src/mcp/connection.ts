@@ -16,8 +16,17 @@ import {
   type ToolResult,
   unlessAborted,
 } from '@toolgate/core';
-import { z } from 'zod';
-import type { CallOptions } from '../backend.js';
+import { type CallOptions, MAX_MESSAGE_BYTES } from '../backend.js';
+import {
+  anyResult,
+  bytesOf,
+  checkDepth,
+  fitEntry,
+  isTooDeep,
+  MAX_ENTRIES,
+  readResult,
+  readTool,
+} from './answers.js';
 import type { CallsInFlight } from './calls-in-flight.js';
 import { STREAM_LOST, wasTurnedAway } from './http-link.js';
 import type { Link } from './link.js';
@@ -26,7 +35,8 @@ import type { Link } from './link.js';
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
 const PING_MS = 5000;
 const MAX_EVENT_TEXT = 2000;
-const MAX_ENTRIES = 5000;
+/** A question is stored as an event, and read again by whoever waits. */
+const MAX_QUESTION_BYTES = 1024 * 1024;
 
 /** For each list: the capability that it needs, the field that holds it, and what tells its entries apart. */
 const LISTS = {
@@ -35,21 +45,6 @@ const LISTS = {
   'resources/list': ['resources', 'resources', 'uri'],
   'resources/templates/list': ['resources', 'resourceTemplates', 'uriTemplate'],
 } as const;
-
-// The SDK's own schemas drop fields that they do not know, and refuse a whole list for one odd entry.
-const anyResult = z.looseObject({});
-const toolEntry = z.looseObject({
-  name: z.string().regex(/^[^\p{Cc}\p{Cs}]{1,256}$/u),
-  description: z.string().optional().catch(undefined),
-  inputSchema: z.record(z.string(), z.unknown()).catch({ type: 'object' }),
-});
-const toolResult = z.looseObject({
-  content: z
-    .array(z.looseObject({ type: z.string() }))
-    .nullish()
-    .transform((blocks) => blocks ?? []),
-  isError: z.boolean().optional().catch(undefined),
-});
 
 /** One session with an MCP server, from `initialize` until it breaks or is closed. */
 export class Connection {
@@ -66,7 +61,11 @@ export class Connection {
   constructor(
     readonly link: Link,
     private readonly inFlight: CallsInFlight,
-    private readonly events: { toolsChanged(): void; broken(what: string): void },
+    private readonly events: {
+      toolsChanged(): void;
+      broken(what: string): void;
+      cutShort(what: string): void;
+    },
   ) {
     setMaxListeners(0, this.life.signal);
     this.client.fallbackRequestHandler = (request, { signal }) => this.answer(request, signal);
@@ -88,7 +87,7 @@ export class Connection {
   }
 
   async listTools(): Promise<Tool[]> {
-    const list = (await this.list('tools/list')).flatMap((entry) => toolEntry.safeParse(entry).data ?? []);
+    const list = (await this.list('tools/list')).flatMap(readTool);
     this.needTasks = new Set(
       list
         .filter(({ execution }) => isRecord(execution) && execution.taskSupport === 'required')
@@ -103,9 +102,7 @@ export class Connection {
       const answer = await (this.needTasks.has(name)
         ? this.callAsTask(params, options.signal)
         : this.request('tools/call', params, options.signal));
-      const result = toolResult.safeParse(answer).data;
-      if (!result) throw new Error('its answer is not a tool result');
-      return result;
+      return readResult(answer);
     });
   }
 
@@ -116,7 +113,7 @@ export class Connection {
         content: [],
         structuredContent: await (method in LISTS
           ? this.list(method)
-          : this.request(method, params, options.signal)),
+          : this.request(method, params, options.signal).then(checkDepth)),
       }),
       (code) => ({ code }),
     );
@@ -188,25 +185,35 @@ export class Connection {
     if (!this.client.getServerCapabilities()?.[capability]) return [];
     const entries = new Map<unknown, JsonObject>();
     const cursors = new Set<unknown>();
-    for (let cursor: unknown; entries.size < MAX_ENTRIES && cursors.size < MAX_ENTRIES;) {
+    let total = 0;
+    for (let cursor: unknown; cursors.size < MAX_ENTRIES;) {
       const { [field]: page, nextCursor } = await this.request(method, { cursor });
-      for (const entry of Array.isArray(page) ? page.filter(isRecord) : []) {
-        if (typeof entry[id] === 'string' && !entries.has(entry[id])) entries.set(entry[id], entry);
+      for (const given of Array.isArray(page) ? page.filter(isRecord) : []) {
+        if (typeof given[id] !== 'string' || entries.has(given[id])) continue;
+        const { entry, bytes } = fitEntry(given, id);
+        if (entries.size === MAX_ENTRIES || (total += bytes) > MAX_MESSAGE_BYTES) {
+          this.events.cutShort(
+            `has more ${field} than the ${MAX_ENTRIES}, or ${MAX_MESSAGE_BYTES / 2 ** 20} MiB, that are listed. Have it offer fewer.`,
+          );
+          return [...entries.values()];
+        }
+        entries.set(given[id], entry);
       }
       if (!nextCursor || cursors.has(nextCursor)) break;
       cursors.add((cursor = nextCursor));
     }
-    return [...entries.values()].slice(0, MAX_ENTRIES);
+    return [...entries.values()];
   }
 
   private async answer({ method, params = {} }: JSONRPCRequest, signal: AbortSignal): Promise<JsonObject> {
-    const answer = await this.inFlight.owner()?.ask(method, params, signal);
+    const answer =
+      bytesOf(params) <= MAX_QUESTION_BYTES && (await this.inFlight.owner()?.ask(method, params, signal));
     if (isRecord(answer)) return answer;
     if (method === 'elicitation/create') return { action: 'decline' };
     throw new McpError(ErrorCode.MethodNotFound, 'The caller of this tool cannot answer that.');
   }
 
-  private async callAsTask(params: JsonObject, signal: AbortSignal): Promise<unknown> {
+  private async callAsTask(params: JsonObject, signal: AbortSignal): Promise<JsonObject> {
     const created = await this.request('tools/call', { ...params, task: {} }, signal);
     if (!isRecord(created.task)) return created;
     const { taskId } = created.task;
@@ -230,12 +237,13 @@ export class Connection {
     if (message.method === 'notifications/tools/list_changed') this.events.toolsChanged();
     if (message.method === 'notifications/message') {
       const { level, data } = message.params ?? {};
-      const line = typeof data === 'string' ? data : JSON.stringify(data ?? null);
+      const line = typeof data === 'string' ? data : isTooDeep(data) ? '' : JSON.stringify(data ?? null);
       this.inFlight.ownerOfLog()?.onEvent('log', {
-        level,
-        data: line.length > MAX_EVENT_TEXT ? line.slice(0, MAX_EVENT_TEXT) : data,
+        level: String(level).slice(0, 20),
+        data: line === '' || line.length > MAX_EVENT_TEXT ? line.slice(0, MAX_EVENT_TEXT) : data,
       });
     }
+    if (message.method !== 'notifications/progress') return;
     const step = ProgressNotificationSchema.safeParse(message).data?.params;
     if (!step) return;
     const { progressToken, progress, total, message: text } = step;

@@ -7,6 +7,7 @@ import {
 import type { FetchLike } from '@modelcontextprotocol/sdk/shared/transport.js';
 import { ErrorCode, isJSONRPCRequest } from '@modelcontextprotocol/sdk/types.js';
 import { endsWithin, type HttpLaunch } from '@toolgate/core';
+import { MAX_MESSAGE_BYTES, MESSAGE_TOO_LONG } from '../backend.js';
 import type { Link } from './link.js';
 
 /** Marks the error that stands in for an answer whose stream ended without it. */
@@ -62,8 +63,9 @@ class HttpLink implements Link {
   }
 
   private readonly fetch: FetchLike = async (url, init) => {
-    const response = await (await patientFetch())(url, init);
-    const isStream = response.headers.get('content-type')?.includes('text/event-stream');
+    const unbounded = await (await patientFetch())(url, init);
+    const isStream = unbounded.headers.get('content-type')?.includes('text/event-stream') ?? false;
+    const response = bounded(unbounded, isStream, () => this.onBroken?.(MESSAGE_TOO_LONG));
     const request: unknown = isStream && typeof init?.body === 'string' ? JSON.parse(init.body) : undefined;
     if (!response.body || !isJSONRPCRequest(request)) return response;
 
@@ -86,6 +88,28 @@ class HttpLink implements Link {
     response.body.pipeTo(watched.writable).then(ended, ended);
     return new Response(watched.readable, response);
   };
+}
+
+/** Breaks off a body, or one event of a stream, that is longer than a message may be. */
+function bounded(response: Response, isStream: boolean, tooLong: () => void): Response {
+  if (!response.body) return response;
+  let length = 0;
+  let tail = '';
+  const counter = new TransformStream<Uint8Array, Uint8Array>({
+    transform(chunk, controller) {
+      const text = isStream ? tail + Buffer.from(chunk).toString('latin1') : '';
+      tail = text.slice(-2);
+      // A blank line ends an event.
+      length = /\n\r?\n|\r\r/.test(text) ? 0 : length + chunk.length;
+      if (length <= MAX_MESSAGE_BYTES) {
+        controller.enqueue(chunk);
+        return;
+      }
+      tooLong();
+      controller.error(new Error(MESSAGE_TOO_LONG));
+    },
+  });
+  return new Response(response.body.pipeThrough(counter), response);
 }
 
 let loading: Promise<FetchLike> | undefined;

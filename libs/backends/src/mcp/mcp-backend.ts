@@ -127,6 +127,8 @@ export class McpBackend implements Backend {
     const born = performance.now();
     return new Connection(link, new CallsInFlight(this.options.hasOneUser), {
       toolsChanged: () => void this.relist(),
+      cutShort: (what) =>
+        this.options.log.warn({ reason: backendFailure(this.options, what).message }, 'list cut short'),
       broken: (what) => {
         if (this.starting) return;
         this.backOff.crashed(

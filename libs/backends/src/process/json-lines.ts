@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { isRecord, type JsonObject } from '@toolgate/core';
-import { MAX_MESSAGE_BYTES } from '../backend.js';
+import { MAX_MESSAGE_BYTES, MESSAGE_TOO_LONG } from '../backend.js';
 
 const NEWLINE = 0x0a;
 
@@ -25,7 +25,7 @@ export function readJsonLines(
       if (length > MAX_MESSAGE_BYTES) {
         pieces = [];
         input.off('data', read);
-        tooLong(`sent a message of over ${MAX_MESSAGE_BYTES / 2 ** 20} MiB. Ask it for less at a time`);
+        tooLong(MESSAGE_TOO_LONG);
         return;
       }
       if (newline < 0) return;

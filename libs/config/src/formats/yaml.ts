@@ -3,7 +3,6 @@ import { Document, DUPLICATE_KEY, Literal, type Path, Unreadable } from './docum
 
 const MENDS: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: 'This line is indented with a tab. YAML needs spaces.',
-  DUPLICATE_KEY,
   BAD_INDENT: 'This line is not indented like its neighbours, or a bracket above it is not closed.',
   BAD_DQ_ESCAPE: 'A backslash in double quotes starts an escape. Use single quotes.',
   MULTIPLE_DOCS: 'A second document starts here. Remove the "---".',
@@ -12,7 +11,12 @@ const USUAL_MEND =
   'This is not valid YAML. Check the indentation, that a space follows each colon, that quotes are closed, and that a value with ${…}, * or ": " in it is in quotes.';
 
 export function readYaml(text: string): Document {
-  const parsed = parseDocument(text, { merge: true, prettyErrors: false, logLevel: 'error' });
+  const parsed = parseDocument(text, {
+    merge: true,
+    uniqueKeys: false,
+    prettyErrors: false,
+    logLevel: 'error',
+  });
   const [problem] = [
     ...parsed.errors,
     ...parsed.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED'),
@@ -37,8 +41,13 @@ export function readYaml(text: string): Document {
         walk(item, [...path, index]);
       });
     } else if (isMap(node)) {
+      // The parser's own check compares every pair of keys.
+      const seen = new Set<string | undefined>();
       for (const { key, value } of node.items) {
         if (!isScalar(key)) throw new Unreadable(node.range?.[0] ?? 0, USUAL_MEND);
+        if (key.source !== '<<' && seen.has(key.source))
+          throw new Unreadable(key.range?.[0] ?? 0, DUPLICATE_KEY);
+        seen.add(key.source);
         if (typeof key.value !== 'symbol') key.value = key.source;
         document.mark([...path, key.source ?? ''], key.range?.[0] ?? 0);
         walk(value, [...path, key.source ?? '']);

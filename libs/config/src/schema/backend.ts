@@ -2,7 +2,9 @@ import {
   canonicalJson,
   isDestructive,
   matchesWildcard,
+  REVIEW_GATES,
   type RoleSettings,
+  TASK_ROLES,
   sha256,
   type Tool,
 } from '@toolgate/core';
@@ -202,8 +204,12 @@ export function isToolEnabled({ enabledTools, disabledTools }: BackendConfig, to
   return (enabledTools?.some(covers) ?? true) && !disabledTools.some(covers);
 }
 
-export function needsApproval({ askTools, askDestructive }: BackendConfig, tool: Tool): boolean {
-  return (
-    askTools.some((pattern) => matchesWildcard(pattern, tool.name)) || (askDestructive && isDestructive(tool))
-  );
+export function needsApproval({ askTools, askDestructive, kind, roles }: BackendConfig, tool: Tool): boolean {
+  const isAsked = (name: string) => askTools.some((pattern) => matchesWildcard(pattern, name));
+  // It puts words into a running turn, so it would get round the approval of whatever started that.
+  if (kind === 'codex' && tool.name === 'steer')
+    return (
+      askDestructive || ['steer', 'chat', ...TASK_ROLES, ...REVIEW_GATES, ...Object.keys(roles)].some(isAsked)
+    );
+  return isAsked(tool.name) || (askDestructive && isDestructive(tool));
 }

@@ -17,6 +17,9 @@ import { endRun, type EndingContext } from '../ending.js';
 /** Enough for a screen. More cannot be judged one by one, and each may hold megabytes. */
 const MOST_LISTED = 100;
 
+/** A list of everything is read again every few seconds, so a longer request comes only with its own run. */
+const LISTED_BYTES = 16_384;
+
 /** A condition on `approvals` joined with `runs`. */
 export const PENDING = sql`decision IS NULL AND approvals.expires_at > now() AND runs.ended_at IS NULL`;
 
@@ -39,8 +42,8 @@ export interface Approval {
   user: string;
   backend: string;
   tool: string;
-  /** The call's arguments, or what the agent asks to do: exactly what will run. */
-  request: JsonObject;
+  /** The call's arguments, or what the agent asks to do: exactly what will run. Null in a list, if it is long. */
+  request: JsonObject | null;
   door: string;
   /** The label of the token, app or link that made the call. */
   via: string | null;
@@ -50,11 +53,9 @@ export interface Approval {
 }
 
 interface Row extends Omit<Approval, 'request'> {
-  request: string;
+  request: string | null;
   tokenId: string;
   instance: string;
-  /** Whether Codex made the call, in a run that is over. */
-  isOrphan: boolean;
   sessionId: string | null;
 }
 
@@ -75,8 +76,12 @@ export class Approvals {
 
   /** What waits, oldest first: of their own runs, or for an admin of everyone's. */
   async pending(approver: Approver, runId?: string): Promise<Approval[]> {
-    const rows = await this.find(approver, runId === undefined ? sql`true` : sql`run_id = ${runId}`);
-    return rows.map((row) => ({ ...row, request: JSON.parse(row.request) as JsonObject }));
+    const rows = await this.find(
+      approver,
+      runId === undefined ? sql`true` : sql`run_id = ${runId}`,
+      runId !== undefined,
+    );
+    return rows.map((row) => ({ ...row, request: JSON.parse(row.request ?? 'null') as JsonObject | null }));
   }
 
   async countFor({ id, admin }: User): Promise<number> {
@@ -108,22 +113,24 @@ export class Approvals {
     return row.runId;
   }
 
-  private find(approver: Approver, which: Sql): Promise<Row[]> {
+  private find(approver: Approver, which: Sql, whole = false): Promise<Row[]> {
     const visible =
       approver === 'operator' || approver.admin ? sql`true` : sql`runs.user_id = ${approver.id}`;
     return this.context.db.query<Row>(sql`
       SELECT approvals.id, kind, run_id AS "runId", users.name AS "user", backend, tool, instance, door,
-        coalesce(request, arguments) AS request, admins_only AS "adminsOnly", token_id AS "tokenId",
+        CASE WHEN ${whole} OR octet_length(coalesce(request, arguments)) <= ${LISTED_BYTES} THEN coalesce(request, arguments) END AS request,
+        admins_only AS "adminsOnly", token_id AS "tokenId",
         session_id AS "sessionId", approvals.created_at AS "createdAt", approvals.expires_at AS "expiresAt",
-        parent_id IS NOT NULL AND NOT EXISTS (SELECT FROM runs parent WHERE parent.id = runs.parent_id AND parent.ended_at IS NULL) AS "isOrphan",
         (SELECT nullif(label, '') FROM tokens WHERE id = token_id) AS via
       FROM approvals JOIN runs ON runs.id = run_id JOIN users ON users.id = user_id
       WHERE ${PENDING} AND ${visible} AND ${which} ORDER BY approvals.id LIMIT ${MOST_LISTED}`);
   }
 
   /** Why the caller may no longer make this call, if so. The worker checks that the tool is still enabled. */
-  private async obstacle({ tokenId, user, backend, tool, isOrphan }: Row): Promise<string | undefined> {
-    if (isOrphan) return 'the Codex run that made the call has ended';
+  private async obstacle(row: Row): Promise<string | undefined> {
+    const { tokenId, user, backend, tool } = row;
+    if (tool === 'apply' && (await this.sessionMovedOn(row)))
+      return 'its session went on, so the edits may not be the ones that were seen';
     try {
       const caller = await this.authenticator.byId(tokenId, { fresh: true });
       return mayName(caller, backend, tool) ? undefined : `${user} may no longer call ${backend}:${tool}`;
@@ -131,6 +138,14 @@ export class Approvals {
       if (!hasCode(error, 'unauthorized')) throw error;
       return 'the token that made the call no longer works';
     }
+  }
+
+  /** Codex's `apply` names a session and not a diff, and must not carry edits that were made after it was asked for. */
+  private async sessionMovedOn({ request, createdAt }: Row): Promise<boolean> {
+    const sessionId = (JSON.parse(request ?? '{}') as JsonObject).session_id;
+    const later = await this.context.db.query(sql`
+      SELECT FROM runs WHERE session_id = ${printable(String(sessionId))} AND (ended_at IS NULL OR ended_at > ${createdAt}) LIMIT 1`);
+    return later.length > 0;
   }
 
   /** One statement, so that a call runs once however many approve it, and never without its audit record. */

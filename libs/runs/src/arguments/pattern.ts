@@ -15,6 +15,15 @@ export interface Pattern {
   matches(text: string): boolean | undefined;
 }
 
+/** In steps of matching, at worst. RE2 writes a counted repeat out in full, up to 1,000 times. */
+export function costToCompile(source: string): number {
+  const copies = [...source.matchAll(/\{(?:\d+,)?(\d+),?\}/g)].reduce(
+    (product, [, count]) => product * Math.max(1, Number(count)),
+    1,
+  );
+  return 30 * source.length * Math.min(copies, 1000);
+}
+
 /** A schema's pattern on a linear-time engine: a backtracking one would let a single call stall the process. */
 export function compilePattern(source: string): Pattern {
   const expression = compileIfFaithful(source);

@@ -1,9 +1,9 @@
-import { canonicalJson, type JsonObject } from '@toolgate/core';
+import { canonicalJson, countValues, type JsonObject } from '@toolgate/core';
 import { Ajv, type ErrorObject, type Options } from 'ajv';
 import { Ajv2019 } from 'ajv/dist/2019.js';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import { forAjv, REFERENCE_MARK } from './dialect.js';
-import { compilePattern } from './pattern.js';
+import { compilePattern, costToCompile, type Pattern } from './pattern.js';
 
 /** Gives no errors where it cannot tell. */
 export type Validator = (args: JsonObject) => ErrorObject[];
@@ -11,6 +11,11 @@ export type Validator = (args: JsonObject) => ErrorObject[];
 // The work that one check may take. Unions of references can take exponential time, even on a small value.
 const MAX_REFERENCES = 10_000;
 const MAX_PATTERN_STEPS = 5_000_000;
+/** Compiling holds the process up, for longer the larger the schema. */
+const MAX_SCHEMA_VALUES = 5000;
+/** Each part of a schema may be held against each value, and each of those can leave an error behind. */
+const MAX_PAIRS = 1_000_000;
+const LEVELS = 200;
 
 /** Under these keywords, taking a pattern as matched could refuse a good value. */
 const INVERTING_KEYWORDS = /"(not|if|oneOf|maxContains|patternProperties)":/;
@@ -21,6 +26,8 @@ const OPTIONS: Options = {
   ownProperties: true,
   strict: false,
   meta: false,
+  // Inlining copies a definition's code to each place that refers to it.
+  inlineRefs: false,
   validateSchema: false,
   validateFormats: false,
   logger: false,
@@ -29,9 +36,11 @@ const OPTIONS: Options = {
 };
 
 export function compile(schema: JsonObject): Validator {
-  for (const Dialect of dialectsOf(schema)) {
+  const size = countValues(schema, LEVELS);
+  for (const Dialect of size > MAX_SCHEMA_VALUES ? [] : dialectsOf(schema)) {
     try {
-      return compileAs(Dialect, schema);
+      const validate = compileAs(Dialect, schema);
+      return (args) => (size * countValues(args, LEVELS) > MAX_PAIRS ? [] : validate(args));
     } catch {
       // Another dialect may read it. If none does, the tool is the only judge.
     }
@@ -48,14 +57,18 @@ function dialectsOf({ $schema }: JsonObject) {
 
 /** Each schema has an Ajv of its own, so that equal `$id`s never clash and its cache dies with the schema. */
 function compileAs(Dialect: typeof Ajv | typeof Ajv2019 | typeof Ajv2020, schema: JsonObject): Validator {
-  const spent = { references: 0, patternSteps: 0 };
+  const spent = { references: 0, patternSteps: 0, compiled: new Set<string>() };
   const mayAssumeMatch = !INVERTING_KEYWORDS.test(JSON.stringify(schema));
 
   const regExp = (source: string) => {
-    const pattern = compilePattern(source);
+    let pattern: Pattern | undefined;
     const test = (text: string) => {
-      spent.patternSteps += pattern.size * text.length;
-      const matches = spent.patternSteps > MAX_PATTERN_STEPS ? undefined : pattern.matches(text);
+      // Charged at every check, so that the verdict does not depend on what was compiled before.
+      if (!spent.compiled.has(source)) spent.patternSteps += costToCompile(source);
+      spent.compiled.add(source);
+      if (spent.patternSteps <= MAX_PATTERN_STEPS)
+        spent.patternSteps += (pattern ??= compilePattern(source)).size * text.length;
+      const matches = spent.patternSteps > MAX_PATTERN_STEPS ? undefined : pattern?.matches(text);
       if (matches === undefined && !mayAssumeMatch)
         throw new RangeError('The verdict hangs on a skipped pattern.');
       return matches ?? true;
@@ -88,6 +101,7 @@ function compileAs(Dialect: typeof Ajv | typeof Ajv2019 | typeof Ajv2020, schema
 
   return (args) => {
     spent.references = spent.patternSteps = 0;
+    spent.compiled.clear();
     try {
       return validate(args) ? [] : (validate.errors ?? []);
     } catch {

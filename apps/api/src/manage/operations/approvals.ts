@@ -13,7 +13,9 @@ const approval = z
     user: z.string(),
     backend: z.string(),
     tool: z.string(),
-    request: jsonObject.describe('Exactly what will run.'),
+    request: jsonObject
+      .nullable()
+      .describe('Exactly what will run. Without run_id, null if it is over 16 KB.'),
     door: z.string(),
     via: z.string().nullable().describe('The label of the token, app or link that made the call.'),
     may_decide: z.boolean(),
