@@ -14,7 +14,8 @@ RUN npm ci --ignore-scripts --no-audit --no-fund \
   && mv /tmp/openai node_modules/@openai \
   && mkdir -p /tmp/package/prisma \
   && mv package.json LICENSE dist node_modules /tmp/package/ \
-  && mv prisma/migrations /tmp/package/prisma/
+  && mv prisma/migrations /tmp/package/prisma/ \
+  && chmod -R a+rX /tmp/package
 
 FROM ${BASE}
 RUN apt-get update \

@@ -1,4 +1,4 @@
-# Start with deploy/compose/up.sh, which writes .env and config/. See docs/homelab.md.
+# Start with deploy/compose/up.sh, which writes .env, backends.env and config/. See docs/homelab.md.
 x-service: &service
   restart: unless-stopped
   logging: { driver: local }
@@ -11,7 +11,8 @@ x-toolgate: &toolgate
     postgres: { condition: service_healthy }
     redis: { condition: service_healthy }
   environment:
-    TOOLGATE_CONFIG: /etc/toolgate/config.yaml
+    # Not under /etc, which Codex's commands may read.
+    TOOLGATE_CONFIG: /config/config.yaml
     TOOLGATE_PUBLIC_URL: https://${TOOLGATE_DOMAIN:?Run deploy/compose/up.sh}
     TOOLGATE_SECRET_KEY: ${TOOLGATE_SECRET_KEY:?Run deploy/compose/up.sh}
     TOOLGATE_OLD_SECRET_KEY: ${TOOLGATE_OLD_SECRET_KEY:-}
@@ -30,7 +31,7 @@ services:
   api:
     <<: *toolgate
     networks: [edge, store]
-    volumes: ['./config:/etc/toolgate:ro']
+    volumes: ['./config:/config:ro']
     command: [api, --port, '8933', --metrics-port, '9464']
     tmpfs: [/tmp]
 
@@ -87,6 +88,7 @@ services:
       - --global.sendanonymoususage=false
       - --providers.file.filename=/routes/${TOOLGATE_ROUTES:-acme}.yaml
       - --certificatesresolvers.acme.acme.storage=/certificates/acme.json
+      - --certificatesresolvers.acme.acme.email=${TOOLGATE_ACME_EMAIL:-}
       - --certificatesresolvers.acme.acme.tlschallenge=true
       - --certificatesresolvers.acme.acme.caserver=${TOOLGATE_ACME_SERVER:-https://acme-v02.api.letsencrypt.org/directory}
       # A URL may be 1 MiB. Twice that lets the api give its own, clearer refusal.
@@ -116,10 +118,11 @@ services:
 
   worker:
     <<: *toolgate
-    volumes: ['./config:/etc/toolgate:ro', 'data:/data', 'workspaces:/workspaces']
-    env_file: [./config/backends.env]
+    volumes: ['./config:/config:ro', 'data:/data', 'workspaces:/workspaces']
+    env_file: [./backends.env]
     networks: [outside, store]
     command: [worker, --port, '8933']
+    scale: ${TOOLGATE_WORKERS:-1}
     # Codex's sandbox makes a user namespace and mounts in it, which Docker's own two profiles forbid.
     security_opt:
       - no-new-privileges:true

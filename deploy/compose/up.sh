@@ -30,12 +30,14 @@ else
   (umask 077 && printf '%s\n' "${settings[@]}" >.env)
 fi
 
-# The containers' user must read the config. Only Compose reads backends.env.
-install -d -m 755 config
-[[ -e config/config.yaml ]] || install -m 644 deploy/compose/config.yaml config/
-[[ -e config/backends.env ]] || install -m 600 /dev/null config/backends.env
+[[ -e backends.env ]] || install -m 600 /dev/null backends.env
+[[ -e config/config.yaml ]] || install -D deploy/compose/config.yaml config/config.yaml -m 644
+# The containers read these as users of their own, whatever the umask was.
+chmod -R a+rX config deploy/compose/routes
 
-docker compose up --detach --build --wait
+docker compose pull --ignore-buildable
+docker compose build --pull
+docker compose up --detach --wait
 if [[ -e config/.invited ]]; then
   echo 'Toolgate is up. For a new way in: docker compose exec api toolgate user invite admin'
 else

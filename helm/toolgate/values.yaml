@@ -27,6 +27,9 @@ publicUrl: ''
 # Where no Secret is named, here or below, a hook makes one with random values, once.
 existingSecret: ''
 
+# Stops serving, and leaves one idle worker pod in which to restore a backup.
+maintenance: false
+
 # For apis and workers alike, such as OTEL_EXPORTER_OTLP_ENDPOINT.
 env: []
 
@@ -35,7 +38,7 @@ ingress:
   host: ''
   tlsSecret: ''
   certResolver: '' # traefik only
-  entryPoints: [websecure] # traefik only
+  entryPoints: [websecure] # Traefik's, for either type
   className: '' # ingress only
   annotations: {}
 

@@ -74,7 +74,7 @@ name: {{ index . 1 | default (printf "%s-secrets" (include "toolgate.name" (firs
 {{/* The passwords are named TOOLGATE_…, which no backend inherits. */}}
 {{- define "toolgate.env" -}}
 {{- $name := include "toolgate.name" . -}}
-- { name: TOOLGATE_CONFIG, value: /etc/toolgate/config.yaml }
+- { name: TOOLGATE_CONFIG, value: /config/config.yaml }
 - { name: TOOLGATE_PUBLIC_URL, value: {{ include "toolgate.publicUrl" . | quote }} }
 {{- range $variable, $key := dict "SECRET_KEY" "secret-key" "OLD_SECRET_KEY" "old-secret-key" "OIDC_CLIENT_SECRET" "oidc-client-secret" "TOKEN" "bootstrap-token" }}
 - name: TOOLGATE_{{ $variable }}

@@ -11,7 +11,9 @@ kind: Deployment
 metadata:
   {{- include "toolgate.metadata" $this | nindent 2 }}
 spec:
-  {{- if not $values.autoscaling.enabled }}
+  {{- if $.Values.maintenance }}
+  replicas: {{ ternary 0 1 $isApi }}
+  {{- else if not $values.autoscaling.enabled }}
   replicas: {{ $values.replicas }}
   {{- end }}
   {{- $isExclusive := false }}
@@ -48,7 +50,9 @@ spec:
       containers:
         - name: {{ $role }}
           {{- include "toolgate.image" $ | nindent 10 }}
-          {{- if $isApi }}
+          {{- if $.Values.maintenance }}
+          command: [tini, --, sleep, infinity]
+          {{- else if $isApi }}
           args: [api, --port, "8933", --metrics-port, "9464"]
           # Until the ingress has heard that this pod is leaving.
           lifecycle: { preStop: { sleep: { seconds: 5 } } }
@@ -68,11 +72,13 @@ spec:
             - secretRef: { name: {{ quote . }} }
             {{- end }}
           {{- end }}
+          {{- if not $.Values.maintenance }}
           # Only the start waits for Postgres and Redis. In an outage every api would leave the Service at once,
           # though it still accepts calls without Redis, and explains itself without Postgres.
           startupProbe: { httpGet: { path: /readyz, port: metrics }, periodSeconds: 2, timeoutSeconds: 6, failureThreshold: 150 }
           readinessProbe: { httpGet: { path: /healthz, port: metrics }, periodSeconds: 5, timeoutSeconds: 5 }
           livenessProbe: { httpGet: { path: /healthz, port: metrics }, periodSeconds: 10, timeoutSeconds: 5, failureThreshold: 6 }
+          {{- end }}
           resources: {{ toJson $values.resources }}
           securityContext:
             {{- include "toolgate.confined" $ | nindent 12 }}
@@ -81,7 +87,8 @@ spec:
             appArmorProfile: { type: Unconfined }
             {{- end }}
           volumeMounts:
-            - { name: config, mountPath: /etc/toolgate, readOnly: true }
+            # Not under /etc, which Codex's commands may read.
+            - { name: config, mountPath: /config, readOnly: true }
             - { name: data, mountPath: /data }
             - { name: tmp, mountPath: /tmp }
             {{- range $kind, $volume := $volumes }}

@@ -24,6 +24,8 @@ spec:
 {{- else if eq .type "ingress" }}
 {{- /* URLs hold tokens and links; a request may wait for minutes, and carry 8 MiB. */}}
 {{- $usual := dict
+  "traefik.ingress.kubernetes.io/router.entrypoints" (join "," .entryPoints)
+  "traefik.ingress.kubernetes.io/router.tls" "true"
   "traefik.ingress.kubernetes.io/router.observability.accesslogs" "false"
   "traefik.ingress.kubernetes.io/router.observability.tracing" "false"
   "nginx.ingress.kubernetes.io/enable-access-log" "false"

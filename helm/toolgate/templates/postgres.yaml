@@ -22,6 +22,8 @@ spec:
           image: {{ quote .image }}
           args: [postgres, -c, max_connections=200]
           env:
+            # The image's own default moves with its version, so another one would start empty instead of refusing.
+            - { name: PGDATA, value: /var/lib/postgresql/pgdata }
             - { name: POSTGRES_USER, value: toolgate }
             - name: POSTGRES_PASSWORD
               valueFrom:

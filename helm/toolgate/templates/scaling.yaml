@@ -14,7 +14,7 @@ spec:
       {{- include "toolgate.selector" $this | nindent 6 }}
 {{- end }}
 {{- with $values.autoscaling }}
-{{- if .enabled }}
+{{- if and .enabled (not $.Values.maintenance) }}
 ---
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler

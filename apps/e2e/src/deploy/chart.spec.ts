@@ -21,6 +21,7 @@ const codex = (more = '') => `backends:\n  codex: { type: codex${more} }`;
 const peers = [{ namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'system' } } }];
 const VALUES = {
   defaults: {},
+  maintenance: { maintenance: true, api: { autoscaling: { enabled: true } } },
   traefik: { ingress: { type: 'traefik', host, certResolver: 'acme' }, api: { replicas: 1 } },
   ingress: {
     ingress: { type: 'ingress', host, className: 'nginx', tlsSecret: 'tls', annotations: { a: 'b' } },
@@ -102,6 +103,15 @@ test('with its own Secrets and stores, the chart makes neither', () => {
   expect([...kinds]).toEqual(
     expect.arrayContaining(['HorizontalPodAutoscaler', 'PodDisruptionBudget', 'ServiceMonitor']),
   );
+});
+
+test('in maintenance nothing serves, and one idle pod can reach the database', () => {
+  const { objects, find, pod } = render(VALUES.maintenance);
+  const [idle] = pod('worker').containers;
+  expect(['api', 'worker'].map((role) => find('Deployment', role).spec.replicas)).toEqual([0, 1]);
+  expect([idle.command.at(-2), idle.args, idle.livenessProbe]).toEqual(['sleep', undefined, undefined]);
+  expect(idle.env).toEqual(render().pod('worker').containers[0].env);
+  expect(objects.map(({ kind }) => kind)).not.toContain('HorizontalPodAutoscaler');
 });
 
 test('by default no pod may reach a worker or read metrics', () => {

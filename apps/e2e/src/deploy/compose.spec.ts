@@ -35,14 +35,19 @@ test('up.sh makes private, random secrets once, and invites the admin once', () 
     (name) => first.env[name],
   );
   expect(new Set(secrets.filter((secret) => /^[0-9a-f]{64}$/.test(secret))).size).toBe(3);
-  expect(statSync(site.path('.env')).mode & 0o777).toBe(0o600);
+  const modes = ['.env', 'backends.env', 'config/config.yaml'].map(
+    (name) => statSync(site.path(name)).mode & 0o777,
+  );
+  expect(modes).toEqual([0o600, 0o600, 0o644]);
   expect(first.calls).toEqual([
-    'compose up --detach --build --wait',
+    'compose pull --ignore-buildable',
+    'compose build --pull',
+    'compose up --detach --wait',
     'compose exec -T api toolgate user invite admin',
   ]);
 
   writeFileSync(site.path('config/config.yaml'), 'mine');
-  expect(up(site.home, [])).toMatchObject({ status: 0, env: first.env, calls: [first.calls[0]] });
+  expect(up(site.home, [])).toMatchObject({ status: 0, env: first.env, calls: first.calls.slice(0, -1) });
   expect(up(site.home, ['other.example.com'])).toMatchObject({ status: 1, env: first.env, calls: [] });
   expect(readFileSync(site.path('config/config.yaml'), 'utf8')).toBe('mine');
 });

@@ -85,6 +85,6 @@ test('it has git, npx and the pinned Codex, whose sandbox works under the seccom
   );
   const { DATABASE_URL, REDIS_URL } = cluster.site.env;
   expect(buildah(...inImage([...Entrypoint, 'doctor'], { DATABASE_URL, REDIS_URL }))).toMatch(
-    /sandbox works/,
+    /sandbox: works/,
   );
 });
