@@ -1,13 +1,23 @@
 import { EventEmitter } from 'node:events';
-import { batched, endsWithin, groupBy, type Logger, messageOf, sha256, ToolgateError } from '@toolgate/core';
+import {
+  batched,
+  endsWithin,
+  groupBy,
+  type Logger,
+  messageOf,
+  pause,
+  sha256,
+  ToolgateError,
+} from '@toolgate/core';
 import type { Database } from '@toolgate/store';
 import { LRUCache } from 'lru-cache';
 import { migrateQueue, PostgresTransport } from './postgres-transport.js';
 import { RedisTransport } from './redis-transport.js';
-import type { JobQueue, Transport } from './transport.js';
+import type { JobQueue, JobWorker, Transport } from './transport.js';
 
 /** BullMQ waits without end for a connection that is away. */
 const PATIENCE_MS = 2000;
+const REOPEN_MS = 500;
 
 type News = 'ended' | 'events';
 
@@ -47,7 +57,7 @@ export class Broker {
   readonly enqueue = batched<{ queueName: string; runId: string }, undefined>(async (items) => {
     const jobs = [...groupBy(items, ({ queueName }) => queueName)].map(([queueName, group]) => {
       const runIds = group.map(({ runId }) => runId);
-      // While nobody reads the queue, the sweeper's repeats of the same job add nothing.
+      // While a worker is frozen, the sweeper's repeats of the same runs make one job.
       return this.withQueue(queueName, (queue) =>
         queue.add('runs', { runIds }, { jobId: `job-${sha256(runIds.join()).slice(0, 32)}` }),
       );
@@ -57,11 +67,34 @@ export class Broker {
   });
 
   consume(queueName: string, take: (runId: string) => Promise<void>): Consumer {
-    const worker = this.transport.openWorker(queueName, async ({ data }) => {
-      await Promise.all(data.runIds.map(take));
-    });
-    worker.on('error', (error) => this.log.debug({ reason: messageOf(error) }, 'queue error'));
-    return { close: () => endsWithin(PATIENCE_MS, worker.close(true)) };
+    const closing = new AbortController();
+    let worker: JobWorker;
+    // A worker whose first connection failed remembers that for good, and if it ran would retry without ever yielding.
+    const open = async () => {
+      for (let tries = 0; !closing.signal.aborted; tries++) {
+        worker = this.transport.openWorker(queueName, async ({ data }) => {
+          await Promise.all(data.runIds.map(take));
+        });
+        worker.on('error', (error) => this.log.debug({ reason: messageOf(error) }, 'queue error'));
+        try {
+          await worker.waitUntilReady();
+          closing.signal.throwIfAborted();
+          await worker.run();
+        } catch (error) {
+          closing.signal.throwIfAborted();
+          if (tries === 0) this.log.warn({ reason: messageOf(error) }, 'queue cannot be read yet');
+        }
+        await endsWithin(PATIENCE_MS, worker.close(true));
+        await pause(REOPEN_MS, closing.signal);
+      }
+    };
+    open().catch(() => undefined);
+    return {
+      close() {
+        closing.abort();
+        return endsWithin(PATIENCE_MS, worker.close(true));
+      },
+    };
   }
 
   /** Deletes the queue of a worker that is gone. A leftover costs only space. */

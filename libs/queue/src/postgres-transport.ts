@@ -1,6 +1,14 @@
 import { repeat } from '@toolgate/core';
 import type { Database } from '@toolgate/store';
-import { createPostgresBackend, DEFAULT_SCHEMA, Queue, runMigrations, Worker } from 'bullmq';
+import {
+  assertSchemaCompatibility,
+  createPostgresBackend,
+  DEFAULT_SCHEMA,
+  LATEST_SCHEMA_VERSION,
+  Queue,
+  runMigrations,
+  Worker,
+} from 'bullmq';
 import pg from 'pg';
 import {
   type Job,
@@ -19,7 +27,9 @@ export async function migrateQueue(db: Database): Promise<void> {
   client.on('error', () => undefined);
   await db.guard(() => client.connect());
   try {
-    await runMigrations(client);
+    // Migrating takes a lock even when there is nothing to do, and so would wait for a pg_dump.
+    const version = await assertSchemaCompatibility(client).catch(() => 0);
+    if (version < LATEST_SCHEMA_VERSION) await runMigrations(client);
   } finally {
     await client.end();
   }
@@ -34,7 +44,7 @@ export class PostgresTransport implements Transport {
     this.producers = new pg.Pool({
       ...db.connection,
       max: 4,
-      options: `${SESSION} -c search_path=${DEFAULT_SCHEMA}`,
+      options: `${db.connection.options ?? ''} ${SESSION} -c search_path=${DEFAULT_SCHEMA}`,
     });
     this.producers.on('error', () => undefined);
     // Each open queue adds a listener to the pool.
@@ -46,7 +56,11 @@ export class PostgresTransport implements Transport {
   }
 
   openWorker(name: string, take: (job: Job) => Promise<void>): JobWorker {
-    const connection = { ...this.db.connection, max: 2, options: SESSION };
+    const connection = {
+      ...this.db.connection,
+      max: 2,
+      options: `${this.db.connection.options ?? ''} ${SESSION}`,
+    };
     return new Worker(name, take, { ...WORKER_OPTIONS, connection }, createPostgresBackend);
   }
 

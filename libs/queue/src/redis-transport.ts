@@ -91,7 +91,9 @@ export class RedisTransport implements Transport {
     if (this.producer.status !== 'ready') {
       return `Redis does not answer (${this.outage ?? 'timed out'}). Start it, or correct REDIS_URL.`;
     }
-    const policy = /^maxmemory_policy:(\S+)/m.exec(await this.producer.info('memory'))?.[1] ?? 'noeviction';
+    const info = await this.producer.info();
+    if (/^role:slave/m.test(info)) return 'This Redis is a replica. Point REDIS_URL at the primary.';
+    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction';
     return policy === 'noeviction'
       ? undefined
       : `Redis may evict jobs (${policy}). Set its maxmemory-policy to noeviction.`;
@@ -108,6 +110,8 @@ export class RedisTransport implements Transport {
     const connection = new Redis(this.url, {
       ...options,
       Connector,
+      // After a failover the address leads to the new primary, but an open connection still to the old.
+      reconnectOnError: ({ message }) => message.includes('READONLY'),
       retryStrategy: (tries) => Math.min(tries * 100, 1000),
     });
     // Each open queue adds listeners. The producer alone reports outages.

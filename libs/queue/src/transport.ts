@@ -13,7 +13,11 @@ export interface JobQueue extends Closable {
   add(name: string, data: Job['data'], options: { jobId: string }): Promise<unknown>;
   obliterate(options: { force: boolean }): Promise<void>;
 }
-export type JobWorker = Closable;
+export interface JobWorker extends Closable {
+  waitUntilReady(): Promise<unknown>;
+  /** Resolves once it is closed. */
+  run(): Promise<unknown>;
+}
 
 /** All that differs between a queue in Postgres and one in Redis. */
 export interface Transport {
@@ -33,6 +37,7 @@ export interface Transport {
  * the sweeper enqueues again whatever stays unclaimed.
  */
 export const WORKER_OPTIONS = {
+  autorun: false,
   concurrency: 16,
   lockDuration: 10_000,
   stalledInterval: 10_000,

@@ -64,6 +64,13 @@ const callText = (backend: string, tool: string, args: JsonObject, sessionId?: s
   canonicalJson([backend, tool, sessionId, args]);
 const requestHash = ({ caller }: Origin, call: string) => sha256(caller.token.id + call);
 
+const perhapsAccepted = (cause: unknown) =>
+  new ToolgateError(
+    'database_away',
+    "The gateway's database is away, and this call may or may not have been accepted. Try again in a few seconds; if it changes something, first look for it among your runs.",
+    { cause, retryAfterS: 2 },
+  );
+
 /** The one way in: every door's calls are permitted, checked, limited and audited here. */
 export class Calls {
   private readonly dispatcher: Dispatcher;
@@ -215,7 +222,10 @@ export class Calls {
       if (keyed) return { run: keyed, fresh: false };
       const admission = await this.intake.insert(draft).catch((error: unknown) => {
         // The commit may have gone through. If so, repeating the request must find it.
-        if (hasCode(error, 'database_away')) void this.deliveries.left(draft.id);
+        if (hasCode(error, 'database_away')) {
+          void this.deliveries.left(draft.id);
+          throw perhapsAccepted(error);
+        }
         throw session && isRecord(error) && error.code === FOREIGN_KEY_VIOLATION
           ? unknownSession(draft.backend, session.id)
           : error;

@@ -3,7 +3,7 @@ import { type InstanceKey, STATELESS } from '@toolgate/queue';
 import { type Sql, sql } from '@toolgate/store';
 import type { Context } from './context.js';
 import { type Ending, endRun, endRuns, toEnding } from './ending.js';
-import { inOrderOf } from './rows.js';
+import { asLockedRows, inOrderOf } from './rows.js';
 
 /** The first try and two more. */
 const MAX_ATTEMPTS = 3;
@@ -86,7 +86,7 @@ export class Claims {
       UPDATE runs SET status = 'running', worker_id = worker, claim = held, started_at = now(),
         attempts = attempts + (status = 'queued')::int,
         waiters = array_append(array_remove(waiters, ${db.processId}), ${db.processId})
-      FROM json_to_recordset(${JSON.stringify(wanted)}) AS given (run_id text, worker text, held text)
+      FROM json_to_recordset(${asLockedRows(wanted)}) AS given (run_id text, worker text, held text)
       WHERE id = ANY (${wanted.map(({ run_id }) => run_id)}) AND id = run_id AND ${unclaimed} AND deadline > now() AND CASE instance
         WHEN ${STATELESS} THEN EXISTS (SELECT FROM workers WHERE id = worker)
         ELSE EXISTS (SELECT FROM leases WHERE backend = runs.backend AND instance = runs.instance AND worker_id = worker) END

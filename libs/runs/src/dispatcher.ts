@@ -52,7 +52,10 @@ export class Dispatcher {
           SELECT id FROM runs WHERE status = 'queued' AND enqueue_at <= now() AND deadline > now()
           ORDER BY enqueue_at LIMIT ${BATCH} FOR NO KEY UPDATE SKIP LOCKED
         ) RETURNING id, backend, instance, created_at
-      ) SELECT id, backend, instance FROM due ORDER BY created_at`);
+      ) SELECT id, backend, instance FROM due
+      -- Or jobs would pile up in a shared queue that nobody reads.
+      WHERE EXISTS (SELECT FROM workers WHERE backend = ANY (backends) OR id IN (SELECT worker_id FROM leases WHERE backend = due.backend))
+      ORDER BY created_at`);
     for (const group of groupBy(runs, instanceName).values()) {
       if ((await this.dispatchAll(group)) === 'away') return;
     }

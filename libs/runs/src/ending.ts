@@ -2,7 +2,7 @@ import { type Outcome, splitFiles, statusOf } from '@toolgate/core';
 import { type Sql, sql } from '@toolgate/store';
 import type { Context } from './context.js';
 import { COLLECT_WINDOW_S } from './deliveries.js';
-import { inOrderOf, UNFINISHED } from './rows.js';
+import { asLockedRows, inOrderOf, UNFINISHED } from './rows.js';
 import { appendMessage, replyMessage } from './transcript.js';
 
 export type EndingContext = Pick<Context, 'db' | 'broker' | 'log'> & Partial<Pick<Context, 'metrics'>>;
@@ -66,7 +66,7 @@ export async function endRuns(
       UPDATE runs SET status = outcome, ended_at = now(), seat = NULL, result = answer, error_code = code, error = message,
         collect_until = CASE WHEN status = 'awaiting_approval' AND collect_until IS NOT NULL
           THEN now() + make_interval(secs => ${COLLECT_WINDOW_S}) ELSE collect_until END
-      FROM json_to_recordset(${JSON.stringify(endings.map(({ row }) => row))})
+      FROM json_to_recordset(${asLockedRows(endings.map(({ row }) => row))})
         AS given (run_id text, outcome text, answer text, code text, message text, by text, held text)
       WHERE id = ANY (${ids}) AND id = run_id AND ended_at IS NULL AND ${condition}
       RETURNING id, status, user_id, token_id, door, address, backend, tool, session_id, waiters,

@@ -80,22 +80,11 @@ export class Intake {
   private insertAll(rows: Row[], extras: Sql): Promise<Answer[]> {
     const { db, config } = this.context;
     const { runningPerUser, queuedPerBackend } = config.current.limits;
-    const counts = new Map<string, number>();
-    const count = (key: string) => counts.set(key, (counts.get(key) ?? 0) + 1).get(key);
-    // A run that only lists takes no seat, and no place in the backlog.
-    const numbered = rows.map((row, n) => ({
-      ...row,
-      n,
-      ...(row.tool !== null && {
-        of_user: count(row.user_id),
-        of_place: count(`${row.backend}/${row.instance}`),
-      }),
-    }));
-
     return db.hot<Answer>(sql`
-      WITH given AS (
-        SELECT * FROM json_to_recordset(${JSON.stringify(numbered)}) AS given (
-          n int, of_user int, of_place int, id text, user_id text, user_name text, token_id text, door text, address text,
+      WITH given AS MATERIALIZED (
+        SELECT *, CASE WHEN collect_s IS NOT NULL THEN (${this.findUndelivered(sql`given.request_hash`)}) END AS undelivered
+        FROM json_to_recordset(${JSON.stringify(rows.map((row, n) => ({ ...row, n })))}) AS given (
+          n int, id text, user_id text, user_name text, token_id text, door text, address text,
           backend text, instance text, tool text, method text, arguments text, session_id text, repeatable bool, status text,
           life_s float8, key text, request_hash text, collect_s float8, can_answer text[], parent_id text, traceparent text)
       ), seats AS MATERIALIZED (
@@ -105,7 +94,7 @@ export class Intake {
           ) AS free (seat) ORDER BY random() LIMIT greatest(${runningPerUser} - cardinality(taken), 0)
         ) AS free
         FROM (
-          SELECT user_id, max(of_user) AS wanted, ARRAY(SELECT seat FROM runs WHERE user_id = given.user_id AND seat IS NOT NULL) AS taken
+          SELECT user_id, count(*)::int AS wanted, ARRAY(SELECT seat FROM runs WHERE user_id = given.user_id AND seat IS NOT NULL) AS taken
           FROM given GROUP BY user_id
         ) AS users
       ), places AS MATERIALIZED (
@@ -113,11 +102,16 @@ export class Intake {
           (SELECT count(*) FROM runs WHERE status = 'queued' AND backend = given.backend AND instance = given.instance) AS queued,
           (SELECT worker_id FROM leases WHERE backend = given.backend AND instance = given.instance) AS holder
         FROM given GROUP BY backend, instance
+      ), seated AS (
+        -- A run that only lists, or a request that only collects, takes no seat and no place in the backlog.
+        SELECT given.*, is_new, CASE WHEN is_new
+          THEN free[count(*) FILTER (WHERE is_new) OVER (PARTITION BY user_id ORDER BY n ROWS UNBOUNDED PRECEDING)] END AS seat
+        FROM given JOIN seats USING (user_id), LATERAL (SELECT tool IS NOT NULL AND undelivered IS NULL AS is_new) AS kind
       ), judged AS MATERIALIZED (
-        SELECT given.*, holder, free[of_user] AS seat,
-          CASE WHEN collect_s IS NOT NULL THEN (${this.findUndelivered(sql`given.request_hash`)}) END AS undelivered,
-          CASE WHEN of_user > cardinality(free) THEN 'user' WHEN queued + of_place > ${queuedPerBackend} THEN 'backend' END AS lacking
-        FROM given JOIN seats USING (user_id) JOIN places USING (backend, instance)
+        SELECT seated.*, holder, CASE WHEN NOT is_new THEN NULL WHEN seat IS NULL THEN 'user'
+          WHEN queued + count(seat) OVER (PARTITION BY backend, instance ORDER BY n ROWS UNBOUNDED PRECEDING) > ${queuedPerBackend}
+          THEN 'backend' END AS lacking
+        FROM seated JOIN places USING (backend, instance)
       ), inserted AS (
         INSERT INTO runs (id, user_id, token_id, door, address, backend, instance, tool, method, arguments, session_id, repeatable,
           status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until, can_answer, parent_id, traceparent)

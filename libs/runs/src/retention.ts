@@ -24,17 +24,28 @@ export function startRetention(context: Context): () => void {
 
 async function prune({ db, config, log }: Context): Promise<void> {
   const { runsS, filesS, eventsS, sessionsS, auditS } = config.current.retention;
-  const deleteOld = async (table: Sql, lifeS: number, isOld: (cutoff: Sql) => Sql): Promise<number> => {
+  const deleteOld = async (
+    table: Sql,
+    lifeS: number,
+    isOld: (cutoff: Sql) => Sql,
+    batch = BATCH,
+  ): Promise<number> => {
     if (lifeS === Infinity) return 0;
     for (let total = 0; ;) {
-      // The setting lasts for this statement's transaction, and is what the audit table's trigger asks for.
-      const { length } = await db.query(sql`
-        DELETE FROM ${table} WHERE set_config('toolgate.retention', 'on', true) = 'on' AND ctid = ANY (ARRAY(
-          SELECT ctid FROM ${table} WHERE ${isOld(sql`now() - make_interval(secs => ${lifeS})`)}
-          LIMIT ${BATCH} FOR UPDATE SKIP LOCKED
-        )) RETURNING true`);
-      total += length;
-      if (length < BATCH) return total;
+      try {
+        // The setting lasts for this statement's transaction, and is what the audit table's trigger asks for.
+        const { length } = await db.query(sql`
+          DELETE FROM ${table} WHERE set_config('toolgate.retention', 'on', true) = 'on' AND ctid = ANY (ARRAY(
+            SELECT ctid FROM ${table} WHERE ${isOld(sql`now() - make_interval(secs => ${lifeS})`)}
+            LIMIT ${batch} FOR UPDATE SKIP LOCKED
+          )) RETURNING true`);
+        total += length;
+        if (length < batch) return total;
+      } catch (error) {
+        // Rows with large files or many events can take longer than a statement may.
+        if (batch === 1 || !hasCode(error, 'database_away')) throw error;
+        return total + (await deleteOld(table, lifeS, isOld, Math.ceil(batch / 25)));
+      }
     }
   };
 

@@ -1,6 +1,10 @@
 import type { ErrorCode, Run, StoredResult } from '@toolgate/core';
 import { type Database, type Sql, sql } from '@toolgate/store';
 
+/** Statements that lock several runs take them in this order, or two could deadlock. */
+export const asLockedRows = (rows: { run_id: string }[]) =>
+  JSON.stringify([...rows].sort((a, b) => (a.run_id < b.run_id ? -1 : 1)));
+
 export const UNFINISHED = sql`status IN ('awaiting_approval', 'queued', 'running')`;
 
 type Row = Omit<Run, 'result' | 'error'> & {

@@ -9,8 +9,11 @@ const QUERY_TIMEOUT_MS = 5_000;
 const CONNECT_TIMEOUT_MS = 3_000;
 const RETRY_MS = 250;
 
-/** Compiling a statement takes longer than any of these run. */
-const SESSION = 'SET jit = off';
+/**
+ * Compiling a statement takes longer than any of these run. The server gives up just before the client does, or a
+ * statement that waited for a lock would hold its connection, and commit after its caller was told that it failed.
+ */
+const SESSION = `SET jit = off; SET statement_timeout = ${QUERY_TIMEOUT_MS - 500}`;
 /**
  * The statements of a call only ever look rows up by an index. Their plans are made once and kept, so one that
  * was made while a table was nearly empty must not scan it when it has grown.
@@ -31,7 +34,7 @@ export class Database {
   /** For the few who need a connection of their own. */
   readonly connection: Pick<
     pg.ClientConfig,
-    'connectionString' | 'connectionTimeoutMillis' | 'query_timeout' | 'keepAlive'
+    'connectionString' | 'options' | 'connectionTimeoutMillis' | 'query_timeout' | 'keepAlive'
   >;
   private readonly hotPool: pg.Pool;
   private readonly statementNames = new Map<string, string>();
@@ -45,8 +48,15 @@ export class Database {
     readonly processId: string,
     private readonly log: Logger,
   ) {
+    const [, address = url, query] = /^([^?]*)\??(.*)$/.exec(url) ?? [];
+    const parameters = new URLSearchParams(query);
+    // In the URL they would replace the options that the queue adds.
+    const options = parameters.get('options') ?? undefined;
+    parameters.delete('options');
+    parameters.set('application_name', processId);
     this.connection = {
-      connectionString: `${url}${url.includes('?') ? '&' : '?'}application_name=${processId}`,
+      options,
+      connectionString: `${address}?${parameters.toString()}`,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       query_timeout: QUERY_TIMEOUT_MS,
       keepAlive: true,

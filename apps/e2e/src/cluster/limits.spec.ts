@@ -61,6 +61,18 @@ describeWithRedis('limits', () => {
     gate.open();
   });
 
+  test("one user's refused calls do not fill the backlog for another", async () => {
+    const { site } = cluster;
+    cluster.configure({ u: site.unruly('u') }, { limits: { running_per_user: 2, queued_per_backend: 4 } });
+    const [api, worker] = await cluster.start('api', 'worker');
+    const token = await site.addUser('bob', '*');
+    await get(api, '/u/call/pid', { token });
+    await worker.stop();
+    const call = (n) => `/u/call/write?id=${n}&_wait=0`;
+    const [flood, bobs] = await Promise.all([burst([api], 40, call), burst([api], 2, call, { token })]);
+    expect([tally(flood), tally(bobs)]).toEqual([{ 202: 2, 429: 38 }, { 202: 2 }]);
+  });
+
   test("another user's call goes ahead of a flood that was queued before it", async () => {
     const { site } = cluster;
     cluster.configure({ u: site.unruly('u', { concurrency: 2 }), marker: site.unruly('marker') });

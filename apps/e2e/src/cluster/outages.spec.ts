@@ -1,6 +1,7 @@
+import pg from 'pg';
 import { useCluster } from '../harness/cluster.js';
 import { get, open, runReaches } from '../harness/http.js';
-import { describeWithRedis } from '../harness/services.js';
+import { describeWithRedis, query } from '../harness/services.js';
 import { until } from '../harness/signals.js';
 
 describeWithRedis('outages', () => {
@@ -99,6 +100,48 @@ describeWithRedis('outages', () => {
     expect((await readiness(api, 503)).queue).toBe('away');
     cable.mend();
     await serviceReturns(api);
+  });
+
+  test('a call that waited too long for a lock is not committed after its refusal', async () => {
+    cluster.configure({ u: cluster.site.unruly('u') }, { server: { lease_s: 60 } });
+    const [api] = await cluster.start('api', 'worker');
+    await serviceReturns(api);
+    const locker = new pg.Client(cluster.site.env.DATABASE_URL);
+    await locker.connect();
+    await locker.query('BEGIN; LOCK TABLE audit IN SHARE MODE');
+    const { status, body } = await get(api, '/u/call/count');
+    await locker.end();
+    expect([status, body.detail]).toEqual([503, expect.stringContaining('may or may not')]);
+    await serviceReturns(api);
+    expect(await cluster.sql("SELECT FROM runs WHERE tool = 'count'")).toEqual([]);
+  });
+
+  test('with the queue in Postgres, options in the URL, a dump and refused connections stop no worker', async () => {
+    const { site } = cluster;
+    delete site.env.REDIS_URL;
+    site.env.DATABASE_URL += '?options=-c%20work_mem%3D8MB';
+    const configure = (more) =>
+      cluster.configure({ u: site.unruly('u'), ...more }, { server: { lease_s: 60 } });
+    configure();
+    const [api] = await cluster.start('api');
+    const dump = new pg.Client(site.env.DATABASE_URL);
+    await dump.connect();
+    await dump.query('BEGIN; LOCK TABLE bullmq.migration IN ACCESS SHARE MODE');
+    const [worker] = await cluster.start('worker');
+    await dump.end();
+    await serviceReturns(api);
+
+    const url = new URL(site.env.DATABASE_URL);
+    const allow = (may) =>
+      query(
+        new URL('/postgres', url).href,
+        `ALTER DATABASE ${url.pathname.slice(1)} ALLOW_CONNECTIONS ${may}`,
+      );
+    await allow(false);
+    configure({ added: site.unruly('added', { scope: 'stateless' }) });
+    await worker.logged('queue cannot be read yet');
+    await allow(true);
+    await until(async () => (await get(api, '/added/call/pid')).body.status === 'succeeded');
   });
 
   test.each(['Redis', 'Postgres'])(

@@ -1,8 +1,8 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { useCluster } from '../harness/cluster.js';
-import { get } from '../harness/http.js';
+import { get, runReaches } from '../harness/http.js';
 import { describeIf, HAS_REDIS_SERVER, spawnRedis } from '../harness/services.js';
-import { freePort } from '../harness/signals.js';
+import { freePort, until } from '../harness/signals.js';
 
 const hasOpenssl = spawnSync('openssl', ['version']).status === 0;
 
@@ -67,6 +67,22 @@ describeIf(
 
       await cluster.redis.send('CONFIG', 'SET', 'maxmemory-policy', 'allkeys-lru');
       expect((await queueCheck()).detail).toContain('noeviction');
+    });
+
+    test('a primary that has become a replica is left, and doctor names it', async () => {
+      cluster.configure({ u: cluster.site.unruly('u') });
+      const [api] = await cluster.start('api', 'worker');
+      await get(api, '/u/call/pid');
+      const clients = async () => (await cluster.redis.send('CLIENT', 'LIST')).match(/^id=\d+/gm);
+      const before = await clients();
+      await cluster.redis.send('REPLICAOF', '127.0.0.1', await freePort());
+      const { run_id } = (await get(api, '/u/call/pid?_wait=0')).body;
+      expect((await queueCheck()).detail).toContain('replica');
+      await until(
+        async () => (await clients()).filter((id) => before.includes(id)).length < before.length - 1,
+      );
+      await cluster.redis.send('REPLICAOF', 'NO', 'ONE');
+      await runReaches(api, run_id, 'succeeded');
     });
   },
 );
