@@ -20,7 +20,8 @@ export const shared = {
 export default {
   // A ceiling for a test that hangs, not a measure of speed.
   testTimeout: 120_000,
-  maxWorkers: 2,
+  // More than the cores that it is made for, since many tests wait for a lease to run out.
+  maxWorkers: 3,
   projects: [
     {
       ...shared,

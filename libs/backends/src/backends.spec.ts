@@ -1,9 +1,13 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { json } from 'node:stream/consumers';
 import { jest } from '@jest/globals';
+import { toNodeHandler } from '@modelcontextprotocol/node';
+import { createMcpHandler, McpServer } from '@modelcontextprotocol/server';
 import { createBackend, Supervisor } from './index.js';
 
 const UNRULY = resolve('apps/e2e/fixtures/unruly-server.js');
@@ -188,6 +192,52 @@ describe('a remote server', () => {
       .start()
       .catch((error) => error);
     expect([message.includes('401'), message.includes('hunter22')]).toEqual([true, false]);
+  });
+
+  /** Ends each call's stream after one event with an id, and lets `resume` answer the GET that asks for the rest. */
+  async function serveResumable(resume) {
+    let callId;
+    const server = createServer(async (request, response) => {
+      const stream = (text) => response.writeHead(200, { 'content-type': 'text/event-stream' }).end(text);
+      if (request.headers['last-event-id']) return resume(response, stream, callId);
+      if (request.method !== 'POST') return response.writeHead(405).end();
+      const { id, method, params } = await json(request);
+      if (id === undefined) return response.writeHead(202).end();
+      if (method === 'tools/call') return ((callId = id), stream('id: first\nretry: 1\ndata:\n\n'));
+      const result = {
+        protocolVersion: params?.protocolVersion,
+        capabilities: {},
+        serverInfo: { name: 'r', version: '1' },
+      };
+      stream(`data: ${JSON.stringify({ jsonrpc: '2.0', id, result: method === 'ping' ? {} : result })}\n\n`);
+    }).listen(0, '127.0.0.1');
+    servers.push({ kill: () => server.close().closeAllConnections() });
+    await once(server, 'listening');
+    return started({ kind: 'http', transport: 'http', url: `http://127.0.0.1:${server.address().port}` });
+  }
+
+  test('may send its answer on a resumed stream', async () => {
+    const result = { content: [{ type: 'text', text: 'resumed' }] };
+    const backend = await serveResumable((_response, stream, id) =>
+      stream(`id: second\ndata: ${JSON.stringify({ jsonrpc: '2.0', id, result })}\n\n`),
+    );
+    expect(await textOf(backend, 'any')).toBe('resumed');
+  });
+
+  test.each([405, 500])('that answers %d when a stream is resumed fails the call', async (status) => {
+    const backend = await serveResumable((response) => response.writeHead(status).end());
+    await expect(call(backend, 'any')).rejects.toThrow('ended before the answer');
+  });
+
+  test('that speaks only a later revision is named as such', async () => {
+    const handler = createMcpHandler(() => new McpServer({ name: 'new', version: '1' }), {
+      legacy: 'reject',
+    });
+    const server = createServer(toNodeHandler(handler)).listen(0, '127.0.0.1');
+    servers.push({ kill: () => server.close().closeAllConnections() });
+    await once(server, 'listening');
+    const url = `http://127.0.0.1:${server.address().port}`;
+    await expect(started({ kind: 'http', transport: 'auto', url })).rejects.toThrow('later than 2025-11-25');
   });
 
   test('that restarted between calls is joined again, for all the calls that find out at once', async () => {

@@ -1,5 +1,5 @@
-import { isSpecType } from '@modelcontextprotocol/server';
-import type { Tool } from '@toolgate/core';
+import { type CallToolResult, isSpecType } from '@modelcontextprotocol/server';
+import { isRecord, type Tool, type ToolResult } from '@toolgate/core';
 
 /**
  * A client refuses a whole list for one entry that breaks MCP's schema. So a tool keeps as much as is
@@ -17,4 +17,26 @@ export function fitTool({ name, description, ...rest }: Tool): Tool {
     isSpecType.Tool({ ...bare, [key]: value }) &&
     (key !== 'outputSchema' || (value as { type?: unknown }).type === 'object');
   return { ...bare, ...Object.fromEntries(fields.filter(isSound)) };
+}
+
+/** The SDK would answer "invalid params" for a result that breaks MCP's schema, and a model would call again. */
+export function fitResult(
+  { content, structuredContent, _meta, ...rest }: ToolResult & { _meta?: unknown },
+  isModern: boolean,
+): CallToolResult {
+  const asText = (value: unknown) => ({ type: 'text', text: JSON.stringify(value) });
+  const blocks = content.map((block) => {
+    if (isSpecType.ContentBlock(block)) return block;
+    const mended = Object.fromEntries(Object.entries(block).filter(([, value]) => value !== null));
+    return isSpecType.ContentBlock(mended) ? mended : asText(block);
+  });
+  const structured = structuredContent ?? undefined;
+  // Before revision 2026-07-28 it had to be an object.
+  const fits = isModern || structured === undefined || isRecord(structured);
+  return {
+    ...rest,
+    content: fits ? blocks : [...blocks, asText(structured)],
+    structuredContent: fits ? structured : undefined,
+    _meta: isRecord(_meta) ? _meta : undefined,
+  } as CallToolResult;
 }

@@ -20,8 +20,6 @@ export interface Exchange {
   context: ServerContext;
 }
 
-export const isModern = ({ context }: Exchange) => context.mcpReq.envelope !== undefined;
-
 export function canAnswer(exchange: Exchange): string[] {
   const envelope: unknown = exchange.context.mcpReq.envelope;
   return isRecord(envelope)
@@ -77,7 +75,7 @@ export async function follow(
         method: ask.method,
         params: ask.params,
       } as const;
-      if (isModern(exchange)) stopped.abort();
+      if (visit.isModern) stopped.abort();
       else await server.transport?.send(request, { relatedRequestId });
     }
   };
@@ -91,7 +89,7 @@ export async function follow(
   const latest = await waiters
     .wait(run, waitS, {
       fresh,
-      signal: isModern(exchange) ? AbortSignal.any([stopped.signal, visit.hangUp]) : visit.hangUp,
+      signal: visit.isModern ? AbortSignal.any([stopped.signal, visit.hangUp]) : visit.hangUp,
     })
     .finally(() => {
       stopListening();
@@ -99,5 +97,5 @@ export async function follow(
     });
   await gatekeeper.confirm(visit.caller);
   await (latest.hasEvents ? relay() : relayed);
-  return { run: latest, since, asks: isModern(exchange) && !hasEnded(latest) ? [...asked.values()] : [] };
+  return { run: latest, since, asks: visit.isModern && !hasEnded(latest) ? [...asked.values()] : [] };
 }

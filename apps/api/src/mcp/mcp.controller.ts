@@ -33,6 +33,7 @@ export class McpController {
       services: this.services,
       backend,
       compact: request.path.startsWith('/-/compact/'),
+      isModern: (request.get('mcp-protocol-version') ?? '') >= '2026-07-28',
       session: request.get('mcp-session-id'),
       hangUp: closed.signal,
     };

@@ -1,5 +1,6 @@
 import type { CallToolResult } from '@modelcontextprotocol/server';
 import { hasEnded, joinFiles, resolveLinks, type Run, runPageUrl } from '@toolgate/core';
+import { fitResult } from './fit.js';
 import type { Visit } from './visit.js';
 
 export const RUN_ID_META = 'toolgate/run_id';
@@ -14,7 +15,7 @@ export const textResult = (text: string, isError = false): CallToolResult => ({
  * such a tool "still running" has to be an error.
  */
 export async function toolResult(
-  { services, compact, caller }: Visit,
+  { services, compact, caller, isModern }: Visit,
   run: Run,
   hasOutputSchema = false,
 ): Promise<CallToolResult> {
@@ -38,7 +39,7 @@ export async function toolResult(
   const content = whole.content.filter((_, at) => !linked.some(({ index }) => index === at));
   if (linked.length > 0)
     content.push({ type: 'text', text: linked.map(({ label, url }) => `${label}: ${url}`).join('\n') });
-  const result = { ...whole, content, structuredContent: structured } as CallToolResult;
+  const result = fitResult({ ...whole, content, structuredContent: structured }, isModern);
   // Many clients show the model only the text, and it needs this id to go on.
   const session = run.sessionId === null ? [] : textResult(`session_id: ${run.sessionId}`).content;
   return { ...result, content: [...result.content, ...session], _meta: { ...result._meta, ...own } };

@@ -13,7 +13,7 @@ import {
 } from '@toolgate/core';
 import { checkArguments, type Submission } from '@toolgate/runs';
 import { fitTool } from './fit.js';
-import { canAnswer, type Exchange, follow, isModern, toInputRequests } from './follow.js';
+import { canAnswer, type Exchange, follow, toInputRequests } from './follow.js';
 import { referenceOf } from './legacy.js';
 import { COMPACT_TOOLS, RUN_TOOLS, searchTools } from './own-tools.js';
 import { textResult, toolResult } from './results.js';
@@ -151,7 +151,7 @@ class ToolCall {
     });
     const answer = await this.wait(submission, 0, hasOutputSchema);
     // Since revision 2026-07-28, closing the stream is how a client cancels.
-    if (isModern(exchange) && visit.hangUp.aborted) await runs.cancel(submission.run, visit.caller.user.name);
+    if (visit.isModern && visit.hangUp.aborted) await runs.cancel(submission.run, visit.caller.user.name);
     return answer;
   }
 

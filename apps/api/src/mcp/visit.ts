@@ -25,6 +25,8 @@ export interface Visit extends Origin {
   /** Set at `/{backend}/mcp`. */
   backend?: string;
   compact: boolean;
+  /** Whether it is in revision 2026-07-28 or a later one. */
+  isModern: boolean;
   /** A 2025 client's session id. It names no state; see legacy.ts. */
   session?: string;
   hangUp: AbortSignal;

@@ -6,6 +6,14 @@ import type { Adapter, AdapterPayload } from 'oidc-provider';
 /** Anyone may register a client. One that no person has approved lasts a day, and only so many are kept. */
 const UNAPPROVED = { lifeS: 86_400, most: 1000 };
 
+/** The SDKs' clients refresh once for each 401, so calls made side by side spend one refresh token several times. */
+const REFRESH_GRACE_S = 30;
+
+const isSpent = (model: string) =>
+  model === 'RefreshToken'
+    ? sql`coalesce(consumed_at < now() - make_interval(secs => ${REFRESH_GRACE_S}), false)`
+    : sql`(consumed_at IS NOT NULL)`;
+
 /** oidc-provider's storage. Ids are hashed and payloads encrypted, so a copy of the database yields no token. */
 export class Records {
   constructor(
@@ -25,7 +33,7 @@ export class Records {
       findByUserCode: nothing,
       consume: async (id) => {
         const spent = await db.query(
-          sql`UPDATE oauth_records SET consumed_at = now() WHERE id = ${this.key(model, id)} AND consumed_at IS NULL RETURNING id`,
+          sql`UPDATE oauth_records SET consumed_at = coalesce(consumed_at, now()) WHERE id = ${this.key(model, id)} AND NOT ${isSpent(model)} RETURNING id`,
         );
         if (spent.length === 0) throw onReuse();
       },
@@ -81,7 +89,7 @@ export class Records {
   private async find(model: string, plainId: string): Promise<AdapterPayload | undefined> {
     const id = this.key(model, plainId);
     const [row] = await this.db.query<{ sealed: string; consumed: boolean }>(sql`
-      SELECT sealed, consumed_at IS NOT NULL AS consumed FROM oauth_records WHERE id = ${id} AND (expires_at IS NULL OR expires_at > now())`);
+      SELECT sealed, ${isSpent(model)} AS consumed FROM oauth_records WHERE id = ${id} AND (expires_at IS NULL OR expires_at > now())`);
     // What a lost key sealed is as good as gone, and its app simply signs in again.
     if (!row || !this.cipher.canOpen(row.sealed)) return undefined;
     return {

@@ -375,6 +375,20 @@ describe('failures', () => {
     expect(model.requests).toHaveLength(before + 1);
   });
 
+  test('after a failed turn, the next message still gets its own mode and effort', async () => {
+    const { session_id } = await chat('Begin.', { mode: 'edit' });
+    const fork = (await call('fork', { session_id })).structured;
+    model.script({ status: 429 }, shell('touch forbidden.txt && echo wrote'), 'Done.');
+    expect((await chat('Edit.', { session_id, mode: 'edit' })).http).toBe(502);
+    await chat('Only read.', { session_id, mode: 'read_only', reasoning_effort: 'high' });
+    expect([model.output(), model.requests.at(-1).reasoning.effort]).toEqual([
+      expect.stringContaining('Read-only'),
+      'high',
+    ]);
+    await chat('Go on.', { session_id: fork.session_id });
+    expect(model.seen()).toMatch(/Begin.*Go on/s);
+  });
+
   test('overload is retried, without repeating the message, while nothing has run', async () => {
     model.script({ status: 503, error: { code: 'server_is_overloaded' } }, { status: 500 }, 'At last.');
     expect(await chat('Only once.')).toMatchObject({ text: 'At last.' });

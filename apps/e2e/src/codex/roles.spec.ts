@@ -487,6 +487,16 @@ describe('use_backends', () => {
     );
   });
 
+  test('describes in words a schema that Codex cannot take', async () => {
+    rig.model.script(callTool('u__tangled', { pair: ['a', 1] }), 'Called.');
+    await ask();
+    const { description } = rig.model.requests.at(-1).tools.find(({ name }) => name === 'u__tangled');
+    expect([description, JSON.stringify(rig.model.output())]).toEqual([
+      expect.stringContaining('"pair":{"type":"array"'),
+      expect.stringContaining('sound'),
+    ]);
+  });
+
   test('gives a narrower token nothing of what the thread was started with, and stops with a revoked one', async () => {
     const { session_id } = await ask();
     const { id, token } = await site.json(

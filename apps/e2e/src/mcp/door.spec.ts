@@ -109,6 +109,19 @@ describe.each(['1.x', '2.x'])('the %s client', (version) => {
     });
   });
 
+  test("gets as much as is sound of a tool and a result that break MCP's schema", async () => {
+    const client = await connect(version, '/u/mcp');
+    expect((await client.listTools()).tools.find(({ name }) => name === 'tangled')).not.toHaveProperty(
+      'outputSchema',
+    );
+    const result = await client.call('tangled', { pair: ['a', 1] });
+    expect([textOf(result), result.structuredContent]).toEqual(
+      version === '1.x'
+        ? ['sound\n{"type":"hologram"}\n["a",1]', undefined]
+        : ['sound\n{"type":"hologram"}', ['a', 1]],
+    );
+  });
+
   test('is held to its permissions, and told what to mend', async () => {
     const client = await connect(version, '/mcp', { token: alice });
     expect(

@@ -249,11 +249,15 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
     ]);
   });
 
-  test('a reused refresh token is refused, and ends its successors', async () => {
+  test('a refresh token serves calls that come side by side; reused later, it ends its successors', async () => {
     const { exchange, refresh } = await authorize();
     const first = await exchange();
-    const second = await refresh(first);
-    expect((await rpc('/mcp', second.access_token)).status).toBe(200);
+    const [second, twin] = await Promise.all([refresh(first), refresh(first)]);
+    for (const { access_token } of [second, twin]) expect((await rpc('/mcp', access_token)).status).toBe(200);
+    await query(
+      site.env.DATABASE_URL,
+      "UPDATE oauth_records SET consumed_at = consumed_at - interval '31 seconds'",
+    );
     expect([
       (await refresh(first)).error,
       (await refresh(second)).error,

@@ -17,6 +17,7 @@ import {
   unlessAborted,
 } from '@toolgate/core';
 import { type CallOptions, MAX_MESSAGE_BYTES } from '../backend.js';
+import { STREAM_LOST } from './answer-streams.js';
 import {
   anyResult,
   bytesOf,
@@ -28,11 +29,13 @@ import {
   readTool,
 } from './answers.js';
 import type { CallsInFlight } from './calls-in-flight.js';
-import { STREAM_LOST, wasTurnedAway } from './http-link.js';
+import { wasTurnedAway } from './http-link.js';
 import type { Link } from './link.js';
+import { dropUnsoundOutputSchemas } from './output-schemas.js';
 
 /** The SDK would cut every request off at 60 s. A run's own deadline comes by its signal. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
+const UNSUPPORTED_REVISION = '-32022';
 const PING_MS = 5000;
 const MAX_EVENT_TEXT = 2000;
 /** A question is stored as an event, and read again by whoever waits. */
@@ -93,7 +96,7 @@ export class Connection {
         .filter(({ execution }) => isRecord(execution) && execution.taskSupport === 'required')
         .map(({ name }) => name),
     );
-    return list;
+    return dropUnsoundOutputSchemas(list);
   }
 
   call(name: string, args: JsonObject, options: CallOptions): Promise<ToolResult> {
@@ -258,6 +261,8 @@ export class Connection {
 /** fetch hides its reason in `cause`, and the SDK an HTTP status in `code`. */
 function describe(error: unknown): string {
   const { cause, code } = isRecord(error) ? error : ({} as JsonObject);
+  if (messageOf(error).includes(UNSUPPORTED_REVISION))
+    return 'it speaks only a revision of MCP later than 2025-11-25. Let it serve the 2025 revisions too';
   const status = typeof code === 'number' && code >= 300 ? `HTTP ${code}, ` : '';
   return `${status}${messageOf(cause ?? error)}`;
 }

@@ -5,13 +5,11 @@ import {
   StreamableHTTPError,
 } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import type { FetchLike } from '@modelcontextprotocol/sdk/shared/transport.js';
-import { ErrorCode, isJSONRPCRequest } from '@modelcontextprotocol/sdk/types.js';
 import { endsWithin, type HttpLaunch } from '@toolgate/core';
 import { MAX_MESSAGE_BYTES, MESSAGE_TOO_LONG } from '../backend.js';
+import { AnswerStreams, isEventStream } from './answer-streams.js';
 import type { Link } from './link.js';
 
-/** Marks the error that stands in for an answer whose stream ended without it. */
-export const STREAM_LOST = Symbol('stream lost');
 const GOODBYE_MS = 1000;
 
 /** The links to try, in order. */
@@ -62,32 +60,13 @@ class HttpLink implements Link {
     await this.transport.close();
   }
 
-  private readonly fetch: FetchLike = async (url, init) => {
-    const unbounded = await (await patientFetch())(url, init);
-    const isStream = unbounded.headers.get('content-type')?.includes('text/event-stream') ?? false;
-    const response = bounded(unbounded, isStream, () => this.onBroken?.(MESSAGE_TOO_LONG));
-    const request: unknown = isStream && typeof init?.body === 'string' ? JSON.parse(init.body) : undefined;
-    if (!response.body || !isJSONRPCRequest(request)) return response;
+  private readonly answers = new AnswerStreams((message) => this.transport.onmessage?.(message));
 
-    // The SDK resumes a stream whose events have ids. For any other that ends early, it would wait for ever.
-    let resumable = false;
-    const watched = new TransformStream<Uint8Array, Uint8Array>({
-      transform(chunk, controller) {
-        resumable ||= /^id:/m.test(Buffer.from(chunk).toString('latin1'));
-        controller.enqueue(chunk);
-      },
+  private readonly fetch: FetchLike = (url, init) =>
+    this.answers.watch(init, async () => {
+      const response = await (await patientFetch())(url, init);
+      return bounded(response, isEventStream(response), () => this.onBroken?.(MESSAGE_TOO_LONG));
     });
-    const error = {
-      code: ErrorCode.ConnectionClosed,
-      message: 'the connection ended before the answer came',
-      data: STREAM_LOST,
-    };
-    // By the next turn of the event loop the SDK has read a real answer, and then ignores this one.
-    const ended = () =>
-      resumable || setImmediate(() => this.transport.onmessage?.({ jsonrpc: '2.0', id: request.id, error }));
-    response.body.pipeTo(watched.writable).then(ended, ended);
-    return new Response(watched.readable, response);
-  };
 }
 
 /** Breaks off a body, or one event of a stream, that is longer than a message may be. */

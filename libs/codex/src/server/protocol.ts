@@ -16,6 +16,8 @@ export interface Answers {
   'thread/resume': v2.ThreadResumeResponse;
   'thread/fork': v2.ThreadForkResponse;
   'thread/unsubscribe': v2.ThreadUnsubscribeResponse;
+  'thread/archive': v2.ThreadArchiveResponse;
+  'thread/unarchive': v2.ThreadUnarchiveResponse;
   'thread/delete': v2.ThreadDeleteResponse;
   'thread/compact/start': v2.ThreadCompactStartResponse;
   'thread/backgroundTerminals/clean': v2.ThreadBackgroundTerminalsCleanResponse;

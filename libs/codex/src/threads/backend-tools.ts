@@ -1,13 +1,33 @@
 import type { Gateway } from '@toolgate/backends';
-import { isRecord, joinName, resultText, ToolgateError } from '@toolgate/core';
+import { isRecord, joinName, messageOf, resultText, ToolgateError } from '@toolgate/core';
 import type { v2 } from '../server/protocol.js';
 
 /** With Codex's own, this stays under the 128 that models' providers take. */
 const MOST_TOOLS = 100;
+const ANY_OBJECT = { type: 'object', additionalProperties: true };
 
 /** Codex keeps names that begin with `mcp__` for itself. */
 const nameOf = (backend: string, tool: string) =>
   joinName(/^mcp($|_)/.test(backend) ? `_${backend}` : backend, tool);
+
+/** Codex refuses a whole thread for one schema that it cannot read, such as a tuple's. The model then gets that one as text. */
+export async function withToolsThatFit<T>(
+  tools: v2.DynamicToolSpec[],
+  start: (tools: v2.DynamicToolSpec[]) => Promise<T>,
+): Promise<T> {
+  try {
+    return await start(tools);
+  } catch (error) {
+    const name = /input schema is not supported for ([\w-]+)/.exec(messageOf(error))?.[1];
+    const odd = tools.find((tool) => tool.name === name);
+    if (odd?.type !== 'function' || odd.inputSchema === ANY_OBJECT) throw error;
+    const description = `${odd.description}\n\nThe JSON Schema of its arguments: ${JSON.stringify(odd.inputSchema)}`;
+    return withToolsThatFit(
+      tools.map((tool) => (tool === odd ? { ...odd, description, inputSchema: ANY_OBJECT } : tool)),
+      start,
+    );
+  }
+}
 
 /** The tools of `use_backends`: how to declare them to a new thread, and how to serve this message's calls of them. */
 export async function backendTools(gateway: Gateway, backends: string[], readOnly: boolean) {

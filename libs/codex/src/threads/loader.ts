@@ -42,11 +42,17 @@ export class Loader {
     if (known?.settings === canonicalJson(settings))
       return Object.assign(known, { usedAt: performance.now() });
     await (known ? this.unload(sessionId) : restoreRollouts(this.db, sessionId, this.process.home));
-    return this.note(
-      sessionId,
-      settings,
-      await this.process.server.request('thread/resume', { ...settings, threadId, excludeTurns: true }),
-    );
+    const resume = () =>
+      this.process.server.request('thread/resume', { ...settings, threadId, excludeTurns: true });
+    let answer = await resume();
+    // After a failed turn Codex silently keeps a loaded thread's old settings, its right to write among them.
+    if (answer.thread.status.type === 'systemError') {
+      // Archiving is the one request that unloads it at once.
+      await this.process.server.request('thread/archive', { threadId });
+      await this.process.server.request('thread/unarchive', { threadId });
+      answer = await resume();
+    }
+    return this.note(sessionId, settings, answer);
   }
 
   async fork(

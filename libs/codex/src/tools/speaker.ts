@@ -3,7 +3,7 @@ import type { CallOptions } from '@toolgate/backends';
 import { hasCode, ToolgateError } from '@toolgate/core';
 import type { Parts } from '../parts.js';
 import type { v2 } from '../server/protocol.js';
-import { backendTools } from '../threads/backend-tools.js';
+import { backendTools, withToolsThatFit } from '../threads/backend-tools.js';
 import type { Job } from '../threads/job.js';
 import type { Loader } from '../threads/loader.js';
 import { readAdded } from '../threads/rollouts.js';
@@ -167,11 +167,7 @@ export class Speaker {
     );
   }
 
-  private async load(
-    { workspace, cwd, site }: Workplace,
-    message: Message,
-    dynamicTools: v2.DynamicToolSpec[],
-  ) {
+  private async load({ workspace, cwd, site }: Workplace, message: Message, tools: v2.DynamicToolSpec[]) {
     const { store, paths, options } = this.parts;
     const { loader, job } = this;
     const key = message.side ?? job.key;
@@ -195,11 +191,13 @@ export class Speaker {
       }));
     if (resumed) return { isNew: false, thread: { ...stored, ...resumed, ...where } };
 
-    const started = await loader.start(key, settings, {
-      dynamicTools,
+    const opening = {
       ephemeral: job.call.run.sessionId === null,
       developerInstructions: await instructions(options, site, paths),
-    });
+    };
+    const started = await withToolsThatFit(tools, (dynamicTools) =>
+      loader.start(key, settings, { ...opening, dynamicTools }),
+    );
     if (stored) await store.restart(key, started);
     return {
       isNew: true,
