@@ -38,7 +38,7 @@ export interface Transport {
  */
 export const WORKER_OPTIONS = {
   autorun: false,
-  concurrency: 16,
+  concurrency: 1,
   lockDuration: 10_000,
   stalledInterval: 10_000,
   runRetryDelay: 500,
