@@ -1,9 +1,12 @@
+import { isIPv4 } from 'node:net';
 import type { Request } from 'express';
 import ipaddr from 'ipaddr.js';
 
 /** The caller's address. Express believes `X-Forwarded-For` only as far as `server.trusted_proxies` reach. */
 export function addressOf(request: Request): string {
-  const address = [request.ip, request.socket.remoteAddress].find(
+  const { ip = '' } = request;
+  if (isIPv4(ip)) return ip;
+  const address = [ip, request.socket.remoteAddress].find(
     (text) => text !== undefined && ipaddr.isValid(text),
   );
   return address === undefined ? 'unknown' : ipaddr.process(address).toString();

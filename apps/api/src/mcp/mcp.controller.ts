@@ -6,10 +6,14 @@ import { readJsonBody } from '../body.js';
 import { traceparentOf } from '../request-spans.js';
 import { Bearers } from './bearers.js';
 import { newSessionId, takeAside } from './legacy.js';
+import type { serveMcp } from './server.js';
 import { Services, type Visit } from './visit.js';
 
 @Controller()
 export class McpController {
+  /** Loaded on first use, so that a gateway with no MCP client pays nothing for the SDK. */
+  private sdk?: Promise<{ serveMcp: typeof serveMcp }>;
+
   constructor(
     private readonly bearers: Bearers,
     private readonly services: Services,
@@ -45,8 +49,7 @@ export class McpController {
     }
     const session = newSessionId(body);
     if (session !== undefined) response.set('Mcp-Session-Id', session);
-    // Loaded on first use, so that a gateway with no MCP client pays nothing for the SDK.
-    const { serveMcp } = await import('./server.js');
-    await serveMcp(visit, request, response, body);
+    const sdk = await (this.sdk ??= import('./server.js'));
+    await sdk.serveMcp(visit, request, response, body);
   }
 }

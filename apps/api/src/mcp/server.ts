@@ -1,6 +1,6 @@
 import { toNodeHandler } from '@modelcontextprotocol/node';
 import { createMcpHandler, McpServer } from '@modelcontextprotocol/server';
-import { messageOf } from '@toolgate/core';
+import { isRecord, messageOf } from '@toolgate/core';
 import type { Request, Response } from 'express';
 import { offerPrompts } from './prompts.js';
 import { offerResources } from './resources.js';
@@ -23,6 +23,8 @@ export async function serveMcp(
 ): Promise<void> {
   const { version, context } = visit.services.options;
   const onerror = (error: unknown) => context.log.debug({ reason: messageOf(error) }, 'MCP request refused');
+  // Setting handlers up is a good part of a call's cost, so a call gets only its own.
+  const isCall = isRecord(body) && body.method === 'tools/call';
   const handler = createMcpHandler(
     () => {
       const tasks = tasksFor(visit);
@@ -30,15 +32,18 @@ export async function serveMcp(
         { name: 'toolgate', version },
         {
           instructions: INSTRUCTIONS,
-          extensions: [tasks],
-          capabilities: { tools: fixed, resources: fixed, prompts: fixed, completions: {}, logging: {} },
+          extensions: isCall && !visit.isModern ? [] : [tasks],
+          capabilities: {
+            tools: fixed,
+            logging: {},
+            ...(!isCall && { resources: fixed, prompts: fixed, completions: {} }),
+          },
         },
       );
       // A proxy has no fixed tools to register, so it sets the handlers itself.
       const { server } = mcp;
       offerTools(server, visit, tasks);
-      offerResources(server, visit);
-      offerPrompts(server, visit);
+      if (!isCall) for (const offer of [offerResources, offerPrompts]) offer(server, visit);
       return mcp;
     },
     { onerror },
