@@ -4,16 +4,20 @@ import pg from 'pg';
 import { Prisma, PrismaClient } from './generated/client.js';
 import { isOutage } from './outage.js';
 
-/** Long enough for a large result on a slow disk, short enough that a frozen server hangs nobody. */
+/** Long enough for a slow disk, short enough that a frozen server hangs nobody. */
 const QUERY_TIMEOUT_MS = 5_000;
+/** A statement that carries more than this gets a second more for each such part. */
+const LARGE_BYTES = 1024 * 1024;
 const CONNECT_TIMEOUT_MS = 3_000;
 const RETRY_MS = 250;
 
 /**
- * Compiling a statement takes longer than any of these run. The server gives up just before the client does, or a
- * statement that waited for a lock would hold its connection, and commit after its caller was told that it failed.
+ * The server gives up just before the client does. Otherwise a statement that waited for a lock would hold its
+ * connection, and commit after its caller was told that it had failed.
  */
-const SESSION = `SET jit = off; SET statement_timeout = ${QUERY_TIMEOUT_MS - 500}`;
+const timeLimit = (clientMs: number) => `SET statement_timeout = ${clientMs - 500}`;
+/** Compiling a statement takes longer than any of these run. */
+const SESSION = `SET jit = off; ${timeLimit(QUERY_TIMEOUT_MS)}`;
 /**
  * The statements of a call only ever look rows up by an index. Their plans are made once and kept, so one that
  * was made while a table was nearly empty must not scan it when it has grown.
@@ -69,14 +73,14 @@ export class Database {
    * For a statement that every call makes. It is prepared, on connections that no report or export can occupy.
    * It must name its rows by an index in so many words: `id = ANY (…)` beside a join on `id`.
    */
-  async hot<Row extends object>({ text, values }: Sql): Promise<Row[]> {
+  hot<Row extends object>({ text, values }: Sql): Promise<Row[]> {
     let name = this.statementNames.get(text);
     if (name === undefined) this.statementNames.set(text, (name = `hot_${this.statementNames.size}`));
-    return (await this.guard(() => this.hotPool.query<Row>({ name, text, values }))).rows;
+    return this.send(this.hotPool, { name, text, values });
   }
 
-  async query<Row extends object>(statement: Sql): Promise<Row[]> {
-    return (await this.guard(() => this.pool.query<Row>(statement.text, statement.values))).rows;
+  query<Row extends object>({ text, values }: Sql): Promise<Row[]> {
+    return this.send(this.pool, { text, values });
   }
 
   orm<T>(work: (orm: Orm) => Promise<T>): Promise<T> {
@@ -131,6 +135,25 @@ export class Database {
     }
   }
 
+  private async send<Row extends object>(
+    pool: pg.Pool,
+    statement: pg.QueryConfig<unknown[]>,
+  ): Promise<Row[]> {
+    const moreMs = Math.floor(bytesIn(statement.values) / LARGE_BYTES) * 1000;
+    if (moreMs === 0) return (await this.guard(() => pool.query<Row>(statement))).rows;
+    return this.guard(async () => {
+      const client = await pool.connect();
+      try {
+        await client.query(timeLimit(QUERY_TIMEOUT_MS + moreMs));
+        const patient = { ...statement, query_timeout: QUERY_TIMEOUT_MS + moreMs };
+        return (await client.query<Row>(patient)).rows;
+      } finally {
+        // Its setting must not pass to the next statement.
+        client.release(true);
+      }
+    });
+  }
+
   private openPool(max: number, settings: string): pg.Pool {
     // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool awaits it, though its type does not say so
     const pool = new pg.Pool({ ...this.connection, max, onConnect: (client) => client.query(settings) });
@@ -141,4 +164,9 @@ export class Database {
   private get prisma(): PrismaClient {
     return (this.client ??= new PrismaClient({ adapter: new PrismaPg(this.pool) }));
   }
+}
+
+function bytesIn(value: unknown): number {
+  if (typeof value === 'string' || value instanceof Uint8Array) return value.length;
+  return Array.isArray(value) ? value.reduce<number>((sum, item) => sum + bytesIn(item), 0) : 0;
 }

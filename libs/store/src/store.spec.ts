@@ -40,6 +40,24 @@ test('holders that open at once share one Postgres, after an interrupted first a
   expect([findPostmaster(folder), statSync(home).mode & 0o777]).toEqual([undefined, 0o700]);
 });
 
+test('a statement has longer the more it carries, and the next one does not', async () => {
+  await withPostgres(async (url) => {
+    const db = new Database(url, 'test', log);
+    const limitWith = async (bytes) =>
+      (
+        await db.query(
+          sql`SELECT current_setting('statement_timeout') AS limit, length(${Buffer.alloc(bytes)}::bytea)`,
+        )
+      )[0].limit;
+    expect([await limitWith(1), await limitWith(3 * 2 ** 20), await limitWith(1)]).toEqual([
+      '4500ms',
+      '7500ms',
+      '4500ms',
+    ]);
+    await db.close();
+  });
+});
+
 test('simultaneous migrations apply each file once, and an edited one is refused', async () => {
   await withPostgres(async (url) => {
     const all = readdirSync('prisma/migrations').filter((name) => !name.endsWith('.toml'));
