@@ -45,6 +45,7 @@ export function bundle(options) {
     bundle: true,
     format: 'esm',
     platform: 'node',
+    // Lower than `engines`, because `npx toolgate` in a checkout runs on whatever Node the machine has.
     target: 'node20',
     tsconfig: 'tsconfig.base.json',
     logLevel: 'warning',

@@ -24,8 +24,8 @@ function pinnedCodex(): string | undefined {
 const isOnPath = (env: Variables) =>
   (env.PATH ?? '').split(delimiter).some((folder) => existsSync(join(folder, 'codex')));
 
-export function isCodexInstalled(env: Variables = process.env): boolean {
-  return pinnedCodex() !== undefined || isOnPath(env);
+export function isCodexInstalled(): boolean {
+  return pinnedCodex() !== undefined || isOnPath(process.env);
 }
 
 /** Adds Codex's own settings to the launch of its program. `fill` expands placeholders. */

@@ -88,8 +88,8 @@ export function bootstrapToken(
   return names.map((name) => secret(env, name)).find((value) => value !== undefined);
 }
 
-export function oidcClientSecret(env: Variables = process.env): string | undefined {
-  return secret(env, 'TOOLGATE_OIDC_CLIENT_SECRET');
+export function oidcClientSecret(): string | undefined {
+  return secret(process.env, 'TOOLGATE_OIDC_CLIENT_SECRET');
 }
 
 /** The variable, or the content of the file that its `_FILE` form names. */

@@ -21,8 +21,6 @@ export {
   mayUseBackend,
 } from './permissions.js';
 export {
-  type ContentBlock,
-  type FileInfo,
   joinFiles,
   resultResources,
   resultText,
@@ -40,9 +38,10 @@ export {
   type RunError,
   type RunStatus,
   statusOf,
+  ticketUrl,
 } from './run.js';
 export { endsWithin, OVER, pause, repeat, unlessAborted } from './timing.js';
-export { type JsonType, Schema, typeOf } from './schema.js';
+export { Schema, typeOf } from './schema.js';
 export { attach, DIFF_FILE, resolveLinks } from './attachments.js';
 export {
   EFFORTS,

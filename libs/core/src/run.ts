@@ -50,3 +50,6 @@ export function statusOf(outcome: Outcome): RunStatus {
   if (code === 'denied' || code === 'approval_expired') return 'denied';
   return code === 'timed_out' || code === 'cancelled' || code === 'lost' ? code : 'failed';
 }
+
+/** Where whoever holds the ticket reads its run. */
+export const ticketUrl = (publicUrl: string, ticket: string) => `${publicUrl}/-/r/${ticket}`;

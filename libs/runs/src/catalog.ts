@@ -42,6 +42,11 @@ export interface BackendTools {
   problem?: string;
 }
 
+interface Offer {
+  list: Promise<JsonObject[]>;
+  hasFailed?: boolean;
+}
+
 /** Which backends and tools a caller has. */
 export class Catalog {
   /** Keeps each list's objects for as long as it is unchanged, and with them their compiled schemas. */
@@ -51,7 +56,7 @@ export class Catalog {
     ttl: CALL_LIST_MS,
   });
   private readonly listings = new Map<string, Promise<Run>>();
-  private readonly offered = new LRUCache<string, Promise<JsonObject[]>>({ max: 1000, ttl: OFFERS_KEPT_MS });
+  private readonly offered = new LRUCache<string, Offer>({ max: 1000, ttl: OFFERS_KEPT_MS });
 
   constructor(
     private readonly context: Context,
@@ -108,15 +113,29 @@ export class Catalog {
     const key = [backend.name, instanceOf(backend, origin.caller.user.id), backend.fingerprint, method].join(
       '/',
     );
+    const known = this.offered.get(key);
     // However often callers ask, the backend is asked once a second at most.
-    const isStale = fresh && this.offered.getRemainingTTL(key) < OFFERS_KEPT_MS - 1000;
-    let list = isStale ? undefined : this.offered.get(key);
-    if (!list) {
-      const entries = ({ result }: Run) =>
-        Array.isArray(result?.structuredContent) ? result.structuredContent.filter(isRecord) : [];
-      this.offered.set(key, (list = this.refresh(origin, backend, method).then(entries)));
-    }
-    return (await endsWithin(OVERVIEW_WAIT_S * 1000, list)) ? list.catch(() => []) : [];
+    const mayAsk = this.offered.getRemainingTTL(key) < OFFERS_KEPT_MS - 1000;
+    const { list } =
+      known && !(mayAsk && (fresh || known.hasFailed))
+        ? known
+        : this.askForOffer(key, origin, backend, method);
+    return (await endsWithin(OVERVIEW_WAIT_S * 1000, list)) ? list : [];
+  }
+
+  private askForOffer(key: string, origin: Origin, backend: BackendConfig, method: ListMethod): Offer {
+    const offer: Offer = {
+      list: this.refresh(origin, backend, method).then(
+        ({ result }) =>
+          Array.isArray(result?.structuredContent) ? result.structuredContent.filter(isRecord) : [],
+        () => {
+          offer.hasFailed = true;
+          return [];
+        },
+      ),
+    };
+    this.offered.set(key, offer);
+    return offer;
   }
 
   async tool(origin: Origin, backend: BackendConfig, name: string, { fresh = false } = {}): Promise<Tool> {

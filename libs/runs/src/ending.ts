@@ -42,7 +42,7 @@ export function toEnding(
 export type Ending = ReturnType<typeof toEnding>;
 
 /**
- * The only way in which runs end, whoever ends them. One statement stores each outcome with its files, its
+ * The only way in which runs end, whoever ends them, but for a restore. One statement stores each outcome with its files, its
  * audit record and its reply in the session, provided that the run is unfinished and `condition` holds.
  * Says of each whether it did.
  */

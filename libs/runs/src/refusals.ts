@@ -25,11 +25,16 @@ export class Refusals {
     await this.write(origin, 'call.refuse', subject, error);
   }
 
-  /** For any request that reached for what its caller may not use or see. */
+  /** For any request that reached for what its caller may not use or see. The refusal stands even if it cannot be recorded. */
   async ofRequest(origin: Origin, subject: Subject, error: ToolgateError): Promise<void> {
     if (this.recorded.has(error) || !/^(forbidden|unknown_)/.test(error.code)) return;
-    const { count } = await this.others.add(origin.caller.user.id);
-    if (count <= OTHERS_PER_MINUTE) await this.write(origin, 'request.refuse', subject, error);
+    await this.others
+      .add(origin.caller.user.id)
+      .then(
+        async ({ count }) =>
+          count <= OTHERS_PER_MINUTE && (await this.write(origin, 'request.refuse', subject, error)),
+      )
+      .catch(() => undefined);
   }
 
   private write(

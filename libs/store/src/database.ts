@@ -30,8 +30,8 @@ export type Sql = Prisma.Sql;
 export type Orm = Prisma.TransactionClient;
 
 /**
- * Postgres, used in two ways: plain SQL for the state changes of runs, which are conditional updates
- * that must be single statements, and Prisma for the rest. Either way, an outage is `database_away`.
+ * Postgres, used in two ways: plain SQL for what must be one statement, such as a run's change of state,
+ * and Prisma for simple reads and writes. Either way, an outage is `database_away`.
  */
 export class Database {
   readonly pool: pg.Pool;

@@ -1,5 +1,6 @@
 import type { JsonObject } from '@toolgate/core';
 import { z } from 'zod';
+import { cookieName } from '../people/browsers.js';
 import type { Operation } from './operation.js';
 
 export const BASE_PATH = '/-/api';
@@ -61,7 +62,7 @@ export function describeOperations(
     };
   }
   const description = `For a person who has signed in; no token works here. Every request but a GET needs the header "${CSRF_HEADER}: 1".`;
-  const name = `${publicUrl.startsWith('https:') ? '__Host-' : ''}toolgate_session`;
+  const name = cookieName('session', publicUrl.startsWith('https:'));
   return {
     openapi: '3.1.0',
     info: { title: 'Toolgate management', version, description },

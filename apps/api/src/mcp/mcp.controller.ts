@@ -1,5 +1,5 @@
 import { All, Controller, Param, Req, Res } from '@nestjs/common';
-import { OVER } from '@toolgate/core';
+import { OVER, ToolgateError } from '@toolgate/core';
 import type { Request, Response } from 'express';
 import { addressOf } from '../address.js';
 import { readJsonBody } from '../body.js';
@@ -28,7 +28,6 @@ export class McpController {
     const closed = new AbortController();
     response.once('close', () => closed.abort(OVER));
     const caller = await this.bearers.admit(request, response);
-    if (backend !== undefined) this.services.catalog.backend(caller, backend);
     const visit: Visit = {
       caller,
       door: 'mcp',
@@ -41,6 +40,12 @@ export class McpController {
       session: request.get('mcp-session-id'),
       hangUp: closed.signal,
     };
+    try {
+      if (backend !== undefined) this.services.catalog.backend(caller, backend);
+    } catch (error) {
+      if (error instanceof ToolgateError) await this.services.refusals.ofRequest(visit, { backend }, error);
+      throw error;
+    }
 
     const body = request.method === 'POST' ? await readJsonBody(request, response) : undefined;
     if (await takeAside(visit, body)) {

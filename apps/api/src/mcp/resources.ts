@@ -3,6 +3,7 @@ import {
   type Resource,
   type ResourceTemplateType,
 } from '@modelcontextprotocol/server';
+import { eventJson } from '@toolgate/runs';
 import { quote, ToolgateError } from '@toolgate/core';
 import { listAll, passOn } from './pass-on.js';
 import { guarded, type Server } from './sdk.js';
@@ -78,7 +79,7 @@ async function readOfRun({ services: { runs }, caller }: Visit, uri: string): Pr
     /^toolgate:\/\/runs\/(\w+)\/(events|diff|files\/(\d{1,6}))$/.exec(uri) ?? [];
   const run = await runs.get(caller, runId);
   if (part === 'events') {
-    const events = (await runs.events(run, 0)).map(({ id, type, data }) => ({ id, type, ...data }));
+    const events = (await runs.events(run, 0)).map(eventJson);
     return { contents: [{ uri, mimeType: 'application/json', text: JSON.stringify(events) }] };
   }
   if (part === 'diff') {

@@ -1,9 +1,7 @@
 import type { CallToolResult } from '@modelcontextprotocol/server';
-import { hasEnded, joinFiles, resolveLinks, type Run, runPageUrl } from '@toolgate/core';
+import { hasEnded, joinFiles, resolveLinks, type Run, runPageUrl, ticketUrl } from '@toolgate/core';
 import { fitResult } from './fit.js';
 import type { Visit } from './visit.js';
-
-export const RUN_ID_META = 'toolgate/run_id';
 
 export const textResult = (text: string, isError = false): CallToolResult => ({
   content: [{ type: 'text', text }],
@@ -19,7 +17,7 @@ export async function toolResult(
   run: Run,
   hasOutputSchema = false,
 ): Promise<CallToolResult> {
-  const own = { [RUN_ID_META]: run.id, 'toolgate/status': run.status };
+  const own = { 'toolgate/run_id': run.id, 'toolgate/status': run.status };
   if (!hasEnded(run)) {
     const how = compact ? 'Use call_tool with the name get_run and' : 'Call get_run with';
     const session = run.sessionId === null ? '' : ` Its session_id is ${run.sessionId}.`;
@@ -34,7 +32,7 @@ export async function toolResult(
   const whole = joinFiles(run.result, await services.runs.fileBytes(run));
   // A prompt or a log would fill the model's context, so what the result links to is left behind its link.
   const fileUrl = (index: number) =>
-    `${services.options.publicUrl}/-/r/${services.tickets.issue(run.id, caller.token.id)}/files/${index}`;
+    `${ticketUrl(services.options.publicUrl, services.tickets.issue(run.id, caller.token.id))}/files/${index}`;
   const { structured, linked } = resolveLinks(run.result, run.id, fileUrl);
   const content = whole.content.filter((_, at) => !linked.some(({ index }) => index === at));
   if (linked.length > 0)

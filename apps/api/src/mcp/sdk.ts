@@ -1,5 +1,6 @@
 import { type McpServer, ProtocolError, ProtocolErrorCode } from '@modelcontextprotocol/server';
 import { ToolgateError } from '@toolgate/core';
+import { unexpected } from '../unexpected.js';
 import type { Visit } from './visit.js';
 
 export type Server = McpServer['server'];
@@ -8,20 +9,16 @@ export type Server = McpServer['server'];
 export async function guarded<T>(visit: Visit, work: () => Promise<T>): Promise<T> {
   try {
     return await work();
-  } catch (error) {
-    if (error instanceof ProtocolError) throw error;
-    if (error instanceof ToolgateError) {
-      const isCallers = /^(unknown_|bad_|not_found|forbidden)/.test(error.code);
-      throw new ProtocolError(
-        isCallers ? ProtocolErrorCode.InvalidParams : ProtocolErrorCode.InternalError,
-        error.message,
-        { code: error.code },
-      );
-    }
-    visit.services.options.context.log.error({ err: error }, 'request failed');
+  } catch (thrown) {
+    if (thrown instanceof ProtocolError) throw thrown;
+    const { refusals, options } = visit.services;
+    const error = thrown instanceof ToolgateError ? thrown : unexpected(thrown, options.context.log);
+    await refusals.ofRequest(visit, { backend: visit.backend }, error);
+    const isCallers = /^(unknown_|bad_|not_found|forbidden)/.test(error.code);
     throw new ProtocolError(
-      ProtocolErrorCode.InternalError,
-      'The gateway failed. Try again; if it goes on, ask its admin to read the log.',
+      isCallers ? ProtocolErrorCode.InvalidParams : ProtocolErrorCode.InternalError,
+      error.message,
+      { code: error.code },
     );
   }
 }

@@ -11,7 +11,7 @@ import {
   type Tool,
   ToolgateError,
 } from '@toolgate/core';
-import { checkArguments, type Submission } from '@toolgate/runs';
+import { checkArguments, runsAsText, type Submission } from '@toolgate/runs';
 import { fitTool } from './fit.js';
 import { canAnswer, type Exchange, follow, toInputRequests } from './follow.js';
 import { referenceOf } from './legacy.js';
@@ -35,10 +35,11 @@ export function offerTools(server: Server, visit: Visit, tasks: TasksExtension):
     guarded(visit, () =>
       new ToolCall({ visit, server, context }, tasks)
         .answer(params.name, params.arguments ?? {})
-        .catch((error: unknown) => {
+        .catch(async (error: unknown) => {
           // A model can mend what it is told in a result. It is seldom shown a protocol error.
           if (!(error instanceof ToolgateError) || hasCode(error, 'unknown_tool', 'unknown_backend'))
             throw error;
+          await visit.services.refusals.ofRequest(visit, { backend: visit.backend }, error);
           return { ...textResult(error.message, true), _meta: { 'toolgate/code': error.code } };
         }),
     ),
@@ -86,17 +87,8 @@ class ToolCall {
         return textResult(
           `The run is ${(await services.runs.cancel(await run(), caller.user.name)).status}.`,
         );
-      case 'list_runs': {
-        const runs = await services.runs.list(caller, { limit: 30 });
-        return textResult(
-          runs
-            .map(
-              (each) =>
-                `${each.id} ${each.createdAt.toISOString()} ${each.backend}:${each.tool} ${each.status}`,
-            )
-            .join('\n') || 'No runs.',
-        );
-      }
+      case 'list_runs':
+        return textResult(runsAsText(await services.runs.list(caller, { limit: 30 })));
       case 'search_tools':
         return textResult(
           searchTools(await listTools(this.visit), typeof args.query === 'string' ? args.query : ''),
@@ -130,7 +122,7 @@ class ToolCall {
 
   private async call(name: string, args: JsonObject): Promise<Answer> {
     const { visit, exchange } = this;
-    const { catalog, calls, runs } = visit.services;
+    const { catalog, calls } = visit.services;
     const backends = catalog.backends(visit.caller).map((each) => each.name);
     const [backend, tool] =
       visit.backend === undefined
@@ -149,10 +141,7 @@ class ToolCall {
         };
       },
     });
-    const answer = await this.wait(submission, 0, hasOutputSchema);
-    // Since revision 2026-07-28, closing the stream is how a client cancels.
-    if (visit.isModern && visit.hangUp.aborted) await runs.cancel(submission.run, visit.caller.user.name);
-    return answer;
+    return this.attend(submission, 0, hasOutputSchema);
   }
 
   /** The client repeats its call with the answers. The state only names a run, which must be the caller's own. */
@@ -162,7 +151,15 @@ class ToolCall {
     const run = await runs.get(this.visit.caller, runId);
     for (const [askId, answer] of Object.entries(this.exchange.context.mcpReq.inputResponses ?? {}))
       await asks.answer(run, askId, answer);
-    return this.wait({ run, fresh: false }, Math.max(0, Number(since) | 0), schema === 'true');
+    return this.attend({ run, fresh: false }, Math.max(0, Number(since) | 0), schema === 'true');
+  }
+
+  /** Waits for the call's own run. Since revision 2026-07-28, closing the stream is how a client cancels it. */
+  private async attend(submission: Submission, after: number, hasOutputSchema: boolean): Promise<Answer> {
+    const { isModern, hangUp, caller, services } = this.visit;
+    const answer = await this.wait(submission, after, hasOutputSchema);
+    if (isModern && hangUp.aborted) await services.runs.cancel(submission.run, caller.user.name);
+    return answer;
   }
 
   private async wait(submission: Submission, after = 0, hasOutputSchema = false): Promise<Answer> {

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Tickets } from '@toolgate/access';
-import { Asks, Calls, Catalog, type Origin, Runs, Waiters } from '@toolgate/runs';
+import { Asks, Calls, Catalog, type Origin, Refusals, Runs, Waiters } from '@toolgate/runs';
 import { Gatekeeper } from '../gatekeeper.js';
 import { ApiOptions } from '../options.js';
 
@@ -16,6 +16,7 @@ export class Services {
     readonly asks: Asks,
     readonly gatekeeper: Gatekeeper,
     readonly tickets: Tickets,
+    readonly refusals: Refusals,
   ) {}
 }
 

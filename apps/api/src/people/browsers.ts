@@ -70,11 +70,11 @@ export class Browsers {
   }
 
   cookie(request: Request, name: CookieName): string | undefined {
-    return parse(request.get('cookie') ?? '')[this.nameOf(name)];
+    return parse(request.get('cookie') ?? '')[cookieName(name, this.secure)];
   }
 
   setCookie(response: Response, name: CookieName, value: string, lifeS: number): void {
-    response.cookie(this.nameOf(name), value, {
+    response.cookie(cookieName(name, this.secure), value, {
       httpOnly: true,
       sameSite: 'lax',
       secure: this.secure,
@@ -82,14 +82,14 @@ export class Browsers {
     });
   }
 
-  /** The prefix keeps a neighbouring subdomain from planting one. */
-  private nameOf(name: CookieName): string {
-    return `${this.secure ? '__Host-' : ''}toolgate_${name}`;
-  }
-
   private guardFor(request: Request, browser: string): string {
     return createHmac('sha256', this.options.secretKey)
       .update(`csrf:${browser}:${this.cookie(request, 'session') ?? ''}`)
       .digest('hex');
   }
+}
+
+/** The prefix keeps a neighbouring subdomain from planting one. */
+export function cookieName(name: CookieName, isSecure: boolean): string {
+  return `${isSecure ? '__Host-' : ''}toolgate_${name}`;
 }

@@ -4,6 +4,7 @@ import { Refusals } from '@toolgate/runs';
 import type { Request, Response } from 'express';
 import { HTTP_STATUS } from '../http-status.js';
 import { ApiOptions } from '../options.js';
+import { unexpected } from '../unexpected.js';
 import { type Answer, send } from './pages/answer.js';
 import { acceptedFormat, type Format, formatOf } from './pages/format.js';
 import { queryOf } from './parameters.js';
@@ -33,11 +34,7 @@ export class ErrorFilter implements ExceptionFilter {
     if (response.headersSent) return;
     const error = this.explain(thrown);
     const visit = visits.get(request);
-    // The refusal stands even if it cannot be recorded.
-    if (visit)
-      await this.refusals
-        .ofRequest(visit, { backend: request.params.backend?.toString() }, error)
-        .catch(() => undefined);
+    if (visit) await this.refusals.ofRequest(visit, { backend: request.params.backend?.toString() }, error);
     if (error.code === 'unauthorized' && !response.get('WWW-Authenticate'))
       response.set('WWW-Authenticate', 'Bearer');
     if (error.retryAfterS !== undefined) response.set('Retry-After', String(Math.ceil(error.retryAfterS)));
@@ -63,11 +60,7 @@ export class ErrorFilter implements ExceptionFilter {
         'The path has a % that starts no valid escape. Write a literal % as %25.',
       );
     }
-    this.options.context.log.error({ err: thrown }, 'request failed');
-    return new ToolgateError(
-      'internal',
-      'The gateway failed. Try again; if it goes on, ask its admin to read the log.',
-    );
+    return unexpected(thrown, this.options.context.log);
   }
 }
 

@@ -1,5 +1,5 @@
 import { Controller, Get, Param, UseGuards } from '@nestjs/common';
-import { Runs } from '@toolgate/runs';
+import { eventJson, runsAsText, Runs } from '@toolgate/runs';
 import { send } from './pages/answer.js';
 import { integerIn, secondsIn } from './parameters.js';
 import { RunAnswers } from './run-answers.js';
@@ -37,11 +37,7 @@ export class RunsController {
         })),
       },
       title: 'Runs',
-      blocks: () => [
-        runs
-          .map((run) => `${run.id} ${run.createdAt.toISOString()} ${run.backend}:${run.tool} ${run.status}`)
-          .join('\n') || 'No runs.',
-      ],
+      blocks: () => [runsAsText(runs)],
     });
   }
 
@@ -62,7 +58,7 @@ export class RunsController {
       json: {
         run_id: id,
         status: run.status,
-        events: events.map(({ id, type, data, createdAt }) => ({ id, type, ...data, created_at: createdAt })),
+        events: events.map(eventJson),
       },
       title: 'Events',
       blocks: () => [

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Tickets } from '@toolgate/access';
-import { hasEnded, type Run, runPageUrl, type Tool } from '@toolgate/core';
+import { hasEnded, type Run, runPageUrl, ticketUrl, type Tool } from '@toolgate/core';
 import { ApiOptions } from '../options.js';
 import { exampleQuery } from './arguments/index.js';
 import type { Visit } from './visit.js';
@@ -19,7 +19,7 @@ export class Urls {
   run(visit: Visit, run: Run): string {
     // A ticket for a run that has ended must not be a way to ever newer tickets.
     const expires = hasEnded(run) ? visit.ticket?.expires : undefined;
-    return `${this.options.publicUrl}/-/r/${this.tickets.issue(run.id, visit.caller.token.id, expires)}`;
+    return ticketUrl(this.options.publicUrl, this.tickets.issue(run.id, visit.caller.token.id, expires));
   }
 
   /** Where a person approves the run. It holds no secret: they must sign in. */

@@ -8,7 +8,7 @@ import { type AdminSession, administer } from '../connect.js';
 import { parseCount, parseLife } from '../option-values.js';
 import { dataCommand, print, table } from '../output.js';
 import { secretKeysFor } from '../secret-key.js';
-import { publicUrlOf } from '../serving/listener.js';
+import { publicUrlOf } from '../public-url.js';
 
 interface CreateOptions {
   args?: JsonObject;

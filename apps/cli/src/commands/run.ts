@@ -1,6 +1,6 @@
 import { Authenticator, Users } from '@toolgate/access';
 import { resultText, type Run, RUN_STATUSES, type RunStatus } from '@toolgate/core';
-import { Approvals, Runs, type RunSummary } from '@toolgate/runs';
+import { eventJson, Approvals, Runs, type RunSummary } from '@toolgate/runs';
 import { type Command, Option } from 'commander';
 import { type AdminSession, administer, openBroker } from '../connect.js';
 import { parseCount } from '../option-values.js';
@@ -109,7 +109,7 @@ async function show(command: Command, { runs, approvals }: Parts, run: Run): Pro
     ...facts,
     arguments: args,
     approvals: waiting,
-    events: events.map(({ id, type, data, createdAt }) => ({ id, type, ...data, created_at: createdAt })),
+    events: events.map(eventJson),
     code: run.error?.code ?? null,
     text,
     structured: run.result?.structuredContent ?? null,

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { collect } from '../option-values.js';
 import { dataCommand, print, table } from '../output.js';
-import { publicUrlOf } from '../serving/listener.js';
+import { publicUrlOf } from '../public-url.js';
 
 const PATTERN_HELP = `
 A pattern is backend:tool, with * as a wildcard: 'memory:*', 'files:read_*', '*'.

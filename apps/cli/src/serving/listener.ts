@@ -6,10 +6,10 @@ import {
   type ServerResponse,
   STATUS_CODES,
 } from 'node:http';
-import { type AddressInfo, isIPv6, Server as NetServer } from 'node:net';
+import { type AddressInfo, Server as NetServer } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Environment } from '@toolgate/config';
 import { isRecord, messageOf, ToolgateError } from '@toolgate/core';
+import { localUrl } from '../public-url.js';
 
 /** The URL and the headers together. Files travel in URLs, and Node's default is 16 KB. */
 const MAX_REQUEST_BYTES = 1024 * 1024;
@@ -79,16 +79,6 @@ export class Listener {
     void this.close();
     this.server.closeAllConnections();
   }
-}
-
-/** The base of the links given out. A process with no api of its own has to assume the default. */
-export function publicUrlOf({ publicUrl, host, port }: Environment, api?: Listener): string {
-  return publicUrl ?? api?.url ?? localUrl(host, port);
-}
-
-function localUrl(listensOn: string, port: number): string {
-  const host = listensOn === '0.0.0.0' || listensOn === '::' ? '127.0.0.1' : listensOn;
-  return `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
 function whyNot(error: unknown, host: string, port: number, flag: string): string {

@@ -4,7 +4,7 @@ import { Problem } from './loaded';
 /** A form's values. One that is absent, such as an unticked box, is empty. */
 export type Values = (name: string) => string;
 
-export function valuesOf(form: HTMLFormElement): Values {
+function valuesOf(form: HTMLFormElement): Values {
   const data = new FormData(form);
   return (name) => {
     const value = data.get(name);

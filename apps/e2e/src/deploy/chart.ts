@@ -4,7 +4,7 @@ import { parseAllDocuments } from 'yaml';
 import { ROOT } from '../harness/command.js';
 import { helmBinary } from './tools.js';
 
-export const CHART = join(ROOT, 'helm/toolgate');
+const CHART = join(ROOT, 'helm/toolgate');
 
 /** With no kubeconfig, so that it can reach no cluster. */
 export const helm = (args, values = {}) =>

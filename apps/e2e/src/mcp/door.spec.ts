@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
@@ -7,7 +8,7 @@ import { PACKAGE, ROOT } from '../harness/command.js';
 import { get, open, runReaches } from '../harness/http.js';
 import { conformanceBackend, SDKS } from '../harness/mcp.js';
 import { addFile, startModel } from '../harness/model.js';
-import { startPostgres } from '../harness/services.js';
+import { query, startPostgres } from '../harness/services.js';
 import { until } from '../harness/signals.js';
 import { BOOTSTRAP, everything, Site } from '../harness/site.js';
 
@@ -27,6 +28,16 @@ beforeAll(async () => {
       suite: conformanceBackend,
       crowded: conformanceBackend,
       broken: { command: 'no-such-program' },
+      late: {
+        command: 'sh',
+        args: [
+          '-c',
+          'test -e "$0" && exec "$@"',
+          site.path('late'),
+          process.execPath,
+          ...conformanceBackend.args,
+        ],
+      },
       codex: model.backend({ workspaces: { shop: makeRepository(site.path('shop'), { a: '' }) } }),
     },
   });
@@ -238,6 +249,35 @@ test('an elicitation is declined when the caller cannot answer, or when it could
   await hers.call('cancel_run', { run_id: runOf(lingering) });
 });
 
+test('a 2026 client can still cancel once it has answered an elicitation', async () => {
+  const client = await connect('2.x', '/my.odd__name/mcp', {
+    onElicit: () => ({ action: 'accept', content: {} }),
+  });
+  const [gate, stop] = [site.gate('odd'), new AbortController()];
+  const answers = async () => (await query(site.env.DATABASE_URL, 'SELECT FROM run_answers')).length;
+  const before = await answers();
+  const calling = client.call('hold', { ...argsOf(gate), question: 'Sure?' }, { signal: stop.signal });
+  await until(async () => (await answers()) > before);
+  stop.abort();
+  await expect(calling).rejects.toThrow();
+  await gate.cancelled();
+});
+
+test('reaching for a backend or a run that is not yours is audited', async () => {
+  await expect(connect('1.x', '/all/mcp', { token: alice })).rejects.toThrow();
+  await (await connect('1.x', '/mcp', { token: alice })).call('get_run', { run_id: 'run_0' });
+  const refused = (await site.json('audit', '--user', 'alice')).filter(
+    ({ action }) => action === 'request.refuse',
+  );
+  expect(refused).toEqual(
+    expect.arrayContaining(
+      [{ backend: 'all' }, { outcome: 'unknown_run' }].map((each) =>
+        expect.objectContaining({ door: 'mcp', ...each }),
+      ),
+    ),
+  );
+});
+
 test('a client that declares the tasks extension gets a task, which is its run', async () => {
   const rpc = async (method, params, token = BOOTSTRAP) => {
     const _meta = {
@@ -366,4 +406,12 @@ test.each([
     ),
   );
   expect(answer.resume().statusCode).toBe(status);
+});
+
+test('a backend that failed to list its resources has them once it is back', async () => {
+  const client = await connect('1.x', '/mcp', { token: await site.addUser('bob', 'late:*') });
+  const read = () => client.readResource({ uri: 'test://static-text' });
+  await expect(read()).rejects.toThrow('No backend of yours');
+  writeFileSync(site.path('late'), '');
+  expect((await until(() => read().catch(() => undefined))).contents).toHaveLength(1);
 });

@@ -89,7 +89,7 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
     };
     return `${gateway.url}/-/oauth/authorize?${new URLSearchParams({ ...usual, ...params })}`;
   };
-  const rpc = (path, token, method = 'tools/list') =>
+  const rpc = (path, token) =>
     open(gateway.url + path, {
       method: 'POST',
       headers: {
@@ -97,7 +97,7 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
         'content-type': 'application/json',
         accept: 'application/json, text/event-stream',
       },
-      body: JSON.stringify({ jsonrpc: '2.0', id: 1, method }),
+      body: JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/list' }),
     });
 
   /** Takes a new client as far as its code. */

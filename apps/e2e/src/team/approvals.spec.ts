@@ -70,7 +70,7 @@ afterAll(async () => {
 
 const sql = (statement, values) => query(site.env.DATABASE_URL, statement, values);
 const ask = async (path, who = alice) => (await get(gateway, path, who)).body;
-const ran = (id, backend = 'u') => site.journal(backend, 'call').filter(({ args }) => args.id === id).length;
+const ran = (id) => site.journal('u', 'call').filter(({ args }) => args.id === id).length;
 const noticeOf = (runId) => until(() => notices.find((each) => JSON.stringify(each).includes(runId)));
 
 describe('a call that needs approval', () => {
