@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { type Actor, Users } from '@toolgate/access';
 import { type Environment, readEnvironment } from '@toolgate/config';
@@ -65,6 +66,10 @@ export async function administer(
 ): Promise<void> {
   const environment = environmentOf(command);
   const log = await quietLogger(environment);
+  if (environment.databaseUrl === undefined && !existsSync(environment.dataDir))
+    console.error(
+      `Making a new data folder at ${environment.dataDir}. For one that exists, give --data-dir or DATABASE_URL.`,
+    );
   await Cleanup.after(async (cleanup) => {
     const opened = await openMigrated(environment, log, cleanup);
     await work({

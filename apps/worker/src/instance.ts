@@ -1,7 +1,7 @@
 import type { Cipher, SecretSet } from '@toolgate/access';
 import { CodexBackend } from '@toolgate/codex';
 import { type Backend, createBackend, type Supervisor } from '@toolgate/backends';
-import type { BackendConfig } from '@toolgate/config';
+import { type BackendConfig, idlePatterns } from '@toolgate/config';
 import { messageOf, type Tool, unlessAborted } from '@toolgate/core';
 import { holdsLease, type InstanceKey, type Placement, STATELESS } from '@toolgate/queue';
 import { type Context, publishTools, type Report } from '@toolgate/runs';
@@ -41,6 +41,8 @@ export class Instance implements Occupant {
   private backend?: Backend;
   private leased?: Promise<void>;
   private admitted?: Promise<void>;
+  /** As last logged. */
+  private idlePatterns = '';
   private published = Promise.resolve();
   private idleTimer?: NodeJS.Timeout;
   private stopped?: Promise<void>;
@@ -120,6 +122,13 @@ export class Instance implements Occupant {
 
   publish(tools: Tool[]): Promise<void> {
     const { db, log } = this.parts.context;
+    const reason = idlePatterns(
+      this.settings,
+      tools.map(({ name }) => name),
+    ).join(' ');
+    if (reason !== '' && reason !== this.idlePatterns)
+      log.warn({ backend: this.key.backend, reason }, 'pattern matches no tool');
+    this.idlePatterns = reason;
     const publication = this.published.then(() =>
       db.persist(() => publishTools(db, this.key, this.settings.fingerprint, tools)),
     );

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createBackend, Supervisor } from '@toolgate/backends';
 import { inspectCodex } from '@toolgate/codex';
-import { type BackendConfig, isToolEnabled } from '@toolgate/config';
+import { type BackendConfig, idlePatterns, isToolEnabled } from '@toolgate/config';
 import type { Logger } from '@toolgate/core';
 import { codexScratchDir, launchFor } from './launch.js';
 
@@ -49,7 +49,11 @@ export async function probeBackend(
       .then(() => backend.listTools())
       .finally(() => backend.stop());
     const { length } = tools.filter((tool) => isToolEnabled(settings, tool.name));
-    return { detail: `${length} ${length === 1 ? 'tool' : 'tools'}` };
+    const idle = idlePatterns(
+      settings,
+      tools.map((tool) => tool.name),
+    );
+    return { detail: `${length} ${length === 1 ? 'tool' : 'tools'}`, warning: idle.join('\n') || undefined };
   } finally {
     await supervisor.close();
     await rm(scratch, { recursive: true, force: true, maxRetries: 3 });

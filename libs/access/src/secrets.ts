@@ -10,7 +10,7 @@ const purpose = (userId: string, name: string) => `secret:${userId}:${name}`;
 
 /** The secrets that one of a user's backends needs. */
 export interface SecretSet {
-  /** Changes when any of them is set or removed, and not when the key is replaced. */
+  /** Changes when any of them is set, removed or made readable again, and not when the key is replaced. */
   version: string;
   /** Throws if one is not set. */
   open(): Record<string, string>;
@@ -98,7 +98,7 @@ export class Secrets {
       );
     };
     return {
-      version: rows.map(({ name, setAt }) => `${name}@${setAt.getTime()}`).join(),
+      version: rows.map(({ name, setAt, sealed }) => [name, setAt.getTime(), cipher.canOpen(sealed)]).join(),
       open: () => Object.fromEntries(names.map((name) => [name, open(name)])),
     };
   }

@@ -7,3 +7,4 @@ export { type Config, loadConfig } from './load.js';
 export { type BackendConfig, isToolEnabled, needsApproval } from './schema/backend.js';
 export { ConfigSource } from './source.js';
 export type { Webhook } from './webhook.js';
+export { idlePatterns } from './idle-patterns.js';

@@ -123,6 +123,12 @@ test.each([
     '{"servers": {"a": {"command": "x",\n"env": {"A": "${input:key}"}}}}',
     /:2: servers.a.env.A: .*variable/,
   ],
+  ['a pattern that reads as an alias', entry(['ask_tools: [*_file]']), /:4: .*quotes/],
+  [
+    "a wrong section in another client's file",
+    '{"mcpServers": {"a": {"command": "x"}},\n"approvals": {"approver": "me"}}',
+    /:2: approvals.approver/,
+  ],
   ['TOML without quotes', '[mcp_servers.a]\ncommand = hunter22\n', /:2: .*quotes/],
 ])('%s is refused with its file, line and mend, and no secret', (_name, content, message) => {
   expect(() => load(content)).toThrow(new RegExp(`config\\.yaml${message.source}`));
@@ -237,4 +243,21 @@ test('a file that is deleted or broken keeps the old config, and says so once', 
     source.reload();
   }
   expect([errors.length, source.current.backends.size]).toEqual([2, 1]);
+});
+
+test("Toolgate's sections hold in another client's file, and a second list of servers gets a warning", () => {
+  const servers = { a: { command: 'x' } };
+  const config = load(
+    JSON.stringify({
+      mcpServers: servers,
+      servers,
+      approvals: { approver: 'admin' },
+      limits: { calls_per_minute: 2 },
+    }),
+  );
+  expect(config).toMatchObject({
+    approvals: { approver: 'admin' },
+    limits: { callsPerMinute: 2 },
+    warnings: [expect.stringMatching(/ servers: .*Move them to mcpServers/)],
+  });
 });

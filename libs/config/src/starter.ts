@@ -11,6 +11,12 @@ const CODEX = `
     # workspaces: { shop: ~/repos/shop }
 `;
 
+const NO_CODEX = `
+  # The Codex agent; see docs/codex.md. First: npm install --global @openai/codex
+  # codex:
+  #   type: codex
+`;
+
 const starter = (
   codex: string,
 ) => `# Toolgate's config. An edit takes effect when you save it; docs/config.md has every key.
@@ -49,5 +55,5 @@ ${codex}
 `;
 
 export function writeStarterConfig(path: string): void {
-  writeWhole(path, starter(isCodexInstalled() ? CODEX : ''));
+  writeWhole(path, starter(isCodexInstalled() ? CODEX : NO_CODEX));
 }

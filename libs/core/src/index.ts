@@ -28,7 +28,15 @@ export {
   type StoredResult,
   type ToolResult,
 } from './result.js';
-export { isDestructive, isReadOnly, isRepeatable, OWN_TIMEOUT, SESSION_USE, type Tool } from './tool.js';
+export {
+  isDestructive,
+  isReadOnly,
+  isRepeatable,
+  READ_METHODS,
+  OWN_TIMEOUT,
+  SESSION_USE,
+  type Tool,
+} from './tool.js';
 export { newId, randomText, sha256 } from './ids.js';
 export {
   hasEnded,

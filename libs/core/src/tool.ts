@@ -31,3 +31,6 @@ export function isDestructive(tool: Tool): boolean {
 export function isRepeatable(tool: Tool): boolean {
   return isReadOnly(tool) || tool.annotations?.idempotentHint === true;
 }
+
+/** MCP's other requests, which patterns govern as if they were tools. */
+export const READ_METHODS = ['resources/read', 'prompts/get', 'completion/complete'] as const;

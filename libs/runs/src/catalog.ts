@@ -227,7 +227,11 @@ export class Catalog {
     if (!hasEnded(run) && (await dispatch) === 'away') {
       throw queueAway();
     }
-    throw notReady(`No worker has reported the tools of ${backend.name} yet.`);
+    throw notReady(
+      (await dispatch) === 'no_worker'
+        ? `No worker serves ${backend.name}. If that lasts, the gateway's admin must start one that does.`
+        : `No worker has reported the tools of ${backend.name} yet.`,
+    );
   }
 }
 

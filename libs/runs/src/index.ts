@@ -16,7 +16,7 @@ export { checkReadiness } from './readiness.js';
 export { Refusals } from './refusals.js';
 export { type Ask, Asks } from './asks.js';
 export type { ListMethod, ReadMethod } from './methods.js';
-export { findPublishedTool, publishTools, requestListing } from './listings.js';
+export { publishedTools, publishTools, requestListing } from './listings.js';
 export { startAnnouncer } from './approvals/announcer.js';
 export { Approvals, mayDecide } from './approvals/approvals.js';
 export { escalate } from './approvals/escalations.js';

@@ -27,17 +27,12 @@ export async function publishTools(
     WHERE (catalogs.fingerprint, catalogs.digest) <> (excluded.fingerprint, excluded.digest)`);
 }
 
-/** A tool as some instance of its backend last listed it. For who has no worker to ask. */
-export async function findPublishedTool(
-  db: Database,
-  backend: BackendConfig,
-  name: string,
-): Promise<Tool | 'unlisted' | undefined> {
+/** The tools as the backend's instances last listed them, if any has. For who has no worker to ask. */
+export async function publishedTools(db: Database, backend: BackendConfig): Promise<Tool[] | undefined> {
   const rows = await db.query<{ tools: string }>(
     sql`SELECT DISTINCT ON (digest) tools FROM catalogs WHERE backend = ${backend.name} AND fingerprint = ${backend.fingerprint}`,
   );
-  if (rows.length === 0) return 'unlisted';
-  return rows.flatMap(({ tools }) => JSON.parse(tools) as Tool[]).find((tool) => tool.name === name);
+  return rows.length === 0 ? undefined : rows.flatMap(({ tools }) => JSON.parse(tools) as Tool[]);
 }
 
 /** Commits and sends a run that only asks the backend for a list, which starts it if need be. */

@@ -1,7 +1,7 @@
 import { type BackendConfig, isToolEnabled, needsApproval } from '@toolgate/config';
-import { type Caller, mayCall, type Tool, ToolgateError } from '@toolgate/core';
+import { type Caller, mayCall, type READ_METHODS, type Tool, ToolgateError } from '@toolgate/core';
 
-export type ReadMethod = 'resources/read' | 'prompts/get' | 'completion/complete';
+export type ReadMethod = (typeof READ_METHODS)[number];
 
 /** Each list, and what a caller must be allowed in order to see it. */
 export const LIST_METHODS = {

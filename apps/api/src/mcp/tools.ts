@@ -123,6 +123,11 @@ class ToolCall {
   private async call(name: string, args: JsonObject): Promise<Answer> {
     const { visit, exchange } = this;
     const { catalog, calls } = visit.services;
+    if (visit.backend === undefined && !name.includes('__'))
+      throw new ToolgateError(
+        'unknown_tool',
+        `There is no tool ${quote(name)}. At this URL a tool's name is BACKEND__TOOL, as in tools/list.`,
+      );
     const backends = catalog.backends(visit.caller).map((each) => each.name);
     const [backend, tool] =
       visit.backend === undefined

@@ -51,7 +51,7 @@ export class ErrorFilter implements ExceptionFilter {
     if (status === 404) {
       return new ToolgateError(
         'not_found',
-        `There is no such route. A call is GET /BACKEND/call/TOOL?ARGUMENT=VALUE&token=YOUR_TOKEN, and ${this.options.publicUrl}/?token=YOUR_TOKEN lists your tools.`,
+        `There is no such route. A call is GET /BACKEND/call/TOOL?ARGUMENT=VALUE&token=YOUR_TOKEN, and ${this.options.publicUrl}/?token=YOUR_TOKEN lists your tools. People sign in at /-/console.`,
       );
     }
     if (status === 400 || thrown instanceof URIError) {

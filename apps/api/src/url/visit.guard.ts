@@ -56,6 +56,6 @@ function tokenOf(request: Request, query: URLSearchParams): string {
   if (token) return token;
   throw new ToolgateError(
     'unauthorized',
-    'This request has no token. Add token=YOUR_TOKEN to the query, or send the header "Authorization: Bearer YOUR_TOKEN".',
+    'This request has no token. Add token=YOUR_TOKEN to the query, or send the header "Authorization: Bearer YOUR_TOKEN". People sign in at /-/console.',
   );
 }

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { ADMIN } from '@toolgate/access';
-import { type Config, type Environment, loadConfig } from '@toolgate/config';
+import { type Config, type Environment, loadConfig, oidcClientSecret } from '@toolgate/config';
 import { type Logger, messageOf, ToolgateError } from '@toolgate/core';
 import { pendingMigrations } from '@toolgate/store';
 import type { Command } from 'commander';
@@ -28,6 +28,7 @@ export function addDoctorCommand(program: Command): void {
     const { config, findings } = await checkConfig(environment);
     findings.push(
       ...(await checkStorage(environment, log)),
+      ...(config?.auth.oidc ? [await checkProvider(config.auth.oidc.issuer)] : []),
       ...(config ? await checkBackends(config, log) : []),
     );
 
@@ -91,6 +92,16 @@ function checkStorage(environment: Environment, log: Logger): Promise<Finding[]>
       return environment.redisUrl === undefined ? 'in Postgres' : 'in Redis';
     });
     return [database, queue];
+  });
+}
+
+function checkProvider(issuer: string): Promise<Finding> {
+  return check('single sign-on', async () => {
+    const url = `${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
+    const answer = await fetch(url, { signal: AbortSignal.timeout(10_000) }).catch(() => undefined);
+    if (!answer?.ok)
+      throw new ToolgateError('bad_config', `${url} does not answer. Correct auth.oidc.issuer.`);
+    return `${issuer}, ${oidcClientSecret() === undefined ? 'without' : 'with'} TOOLGATE_OIDC_CLIENT_SECRET`;
   });
 }
 

@@ -1,10 +1,8 @@
-import { existsSync } from 'node:fs';
-import { Cipher, type FixedCall, type Link, linkJson, Links } from '@toolgate/access';
-import { isToolEnabled, loadConfig } from '@toolgate/config';
-import { isRecord, type JsonObject, nearestNames, quote, ToolgateError } from '@toolgate/core';
-import { checkArguments, findPublishedTool } from '@toolgate/runs';
+import { Cipher, type Link, linkJson, Links } from '@toolgate/access';
+import { isRecord, type JsonObject } from '@toolgate/core';
 import { type Command, InvalidArgumentError } from 'commander';
 import { type AdminSession, administer } from '../connect.js';
+import { checkCall } from '../known-tools.js';
 import { parseCount, parseLife } from '../option-values.js';
 import { dataCommand, print, table } from '../output.js';
 import { secretKeysFor } from '../secret-key.js';
@@ -58,34 +56,12 @@ function withLinks(
   command: Command,
   work: (links: Links, session: AdminSession, toJson: (link: Link) => Row) => Promise<void>,
 ): Promise<void> {
-  return administer(command, (session) => {
+  return administer(command, async (session) => {
     const { db, environment } = session;
     const links = new Links(db, new Cipher(secretKeysFor(environment, 'link')));
-    return work(links, session, (link) => linkJson(link, publicUrlOf(environment)));
+    const publicUrl = await publicUrlOf(environment, db);
+    return work(links, session, (link) => linkJson(link, publicUrl));
   });
-}
-
-/** As far as the config and the stored lists of tools can tell, since no worker need be running. */
-async function checkCall({ environment, db }: AdminSession, call: FixedCall): Promise<void> {
-  if (!existsSync(environment.configPath)) return;
-  const { backends } = loadConfig(environment.configPath, { starts: () => false, announces: false });
-  const backend = backends.get(call.backend);
-  if (!backend) {
-    const nearest = nearestNames(call.backend, [...backends.keys()]).join(', ');
-    throw new ToolgateError(
-      'unknown_backend',
-      `There is no backend ${quote(call.backend)}. Nearest: ${nearest}.`,
-    );
-  }
-  const tool = isToolEnabled(backend, call.tool)
-    ? await findPublishedTool(db, backend, call.tool)
-    : undefined;
-  if (!tool)
-    throw new ToolgateError(
-      'unknown_tool',
-      `${backend.name} has no tool ${quote(call.tool)}. /${backend.name}/tools lists them.`,
-    );
-  if (tool !== 'unlisted') checkArguments(tool.inputSchema, call.arguments);
 }
 
 function parseArguments(text: string): JsonObject {

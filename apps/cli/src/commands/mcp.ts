@@ -37,7 +37,7 @@ async function bridge(url: string): Promise<void> {
 
   const unanswered = new Set<string | number>();
   const fail = (id: string | number, error: unknown) => {
-    const message = `The gateway did not answer: ${messageOf(isRecord(error) ? (error.cause ?? error) : error)}`;
+    const message = explain(error);
     if (unanswered.delete(id)) void local.send({ jsonrpc: '2.0', id, error: { code: -32603, message } });
   };
   local.onmessage = (message) => {
@@ -59,4 +59,15 @@ async function bridge(url: string): Promise<void> {
   };
   await Promise.all([remote.start(), local.start(), once(process.stdin, 'end')]);
   await remote.close();
+}
+
+/** The SDK puts the body of a refusal into its message. */
+function explain(error: unknown): string {
+  const text = messageOf(isRecord(error) ? (error.cause ?? error) : error);
+  if (text.includes('"code":"not_found"'))
+    return 'That is not an MCP URL of the gateway. Give --url one that ends in /mcp.';
+  const detail = /"detail":("(?:[^"\\]|\\.)*")/.exec(text)?.[1];
+  return detail === undefined
+    ? `The gateway did not answer: ${text}`
+    : `The gateway refused: ${String(JSON.parse(detail))}`;
 }

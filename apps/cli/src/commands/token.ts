@@ -1,6 +1,7 @@
-import { generateToken, type Token, tokenJson, Tokens } from '@toolgate/access';
+import { generateToken, type Token, tokenJson, Tokens, Users } from '@toolgate/access';
 import type { Command } from 'commander';
 import { administer } from '../connect.js';
+import { warnOfIdlePatterns } from '../known-tools.js';
 import { collect, parseLife } from '../option-values.js';
 import { dataCommand, print, table } from '../output.js';
 
@@ -20,8 +21,11 @@ export function addTokenCommands(program: Command): void {
     .option('--expires <time>', 'how long it lasts, such as 12h, or "never" (default: 90d)', parseLife)
     .option('--label <text>', 'a note of where it is used')
     .action((user: string, { expires, ...options }: CreateOptions, command: Command) =>
-      administer(command, async ({ db, actor }) => {
+      administer(command, async (session) => {
+        const { db, actor } = session;
         const created = await new Tokens(db).create(actor, user, { ...options, lifeS: expires });
+        const owner = (await new Users(db).list()).find(({ name }) => name === user);
+        if (owner) await warnOfIdlePatterns(session, owner, created.allow);
         print(
           command,
           { ...tokenJson(created), token: created.value },

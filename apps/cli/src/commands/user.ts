@@ -1,6 +1,7 @@
 import { type Actor, People, type User, userJson, Users } from '@toolgate/access';
 import type { Command } from 'commander';
 import { administer } from '../connect.js';
+import { warnOfIdlePatterns } from '../known-tools.js';
 import { collect } from '../option-values.js';
 import { dataCommand, print, table } from '../output.js';
 import { publicUrlOf } from '../public-url.js';
@@ -19,8 +20,11 @@ export function addUserCommands(program: Command): void {
     .option('--admin', 'let them call everything')
     .option('--allow <pattern>', 'what they may call; repeat it for more', collect)
     .action((name: string, options: { admin?: true; allow?: string[] }, command: Command) =>
-      change(command, (users, actor) =>
-        users.add(actor, name, { admin: options.admin ?? false, allow: options.allow ?? [] }),
+      change(
+        command,
+        (users, actor) =>
+          users.add(actor, name, { admin: options.admin ?? false, allow: options.allow ?? [] }),
+        options.allow,
       ),
     );
 
@@ -28,7 +32,7 @@ export function addUserCommands(program: Command): void {
     (name: string, _options, command: Command) =>
       administer(command, async ({ db, actor, environment }) => {
         const { secret, expiresAt } = await new People(db).invite(actor, name);
-        const url = `${publicUrlOf(environment)}/-/invite/${secret}`;
+        const url = `${await publicUrlOf(environment, db)}/-/invite/${secret}`;
         print(
           command,
           { user: name, url, expires_at: expiresAt },
@@ -50,7 +54,11 @@ export function addUserCommands(program: Command): void {
   ] as const) {
     dataCommand(user, `${verb} <name> <patterns...>`, description).action(
       (name: string, patterns: string[], _options, command: Command) =>
-        change(command, (users, actor) => users[verb](actor, name, patterns)),
+        change(
+          command,
+          (users, actor) => users[verb](actor, name, patterns),
+          verb === 'allow' ? patterns : [],
+        ),
     );
   }
 
@@ -64,9 +72,14 @@ export function addUserCommands(program: Command): void {
   }
 }
 
-function change(command: Command, edit: (users: Users, actor: Actor) => Promise<User>): Promise<void> {
-  return administer(command, async ({ db, actor }) => {
-    const user = await edit(new Users(db), actor);
+function change(
+  command: Command,
+  edit: (users: Users, actor: Actor) => Promise<User>,
+  added: string[] = [],
+): Promise<void> {
+  return administer(command, async (session) => {
+    const user = await edit(new Users(session.db), session.actor);
+    await warnOfIdlePatterns(session, user, added);
     print(command, userJson(user), () => toTable([user]));
   });
 }

@@ -9,10 +9,10 @@ import { lockDataDir } from '@toolgate/store';
 import { Cleanup } from '../cleanup.js';
 import { openBroker, openMigrated } from '../connect.js';
 import { createLogger } from '../log.js';
+import { announcePublicUrl, publicUrlOf } from '../public-url.js';
 import { secretKeysFor } from '../secret-key.js';
 import { VERSION } from '../version.js';
 import { checkRequiredBackends, ensureInvitation, ensureToken } from './first-steps.js';
-import { publicUrlOf } from '../public-url.js';
 import { Listener } from './listener.js';
 import { privateRoutes } from './private-routes.js';
 import { checkBackendNames, type Role, serves } from './role.js';
@@ -69,7 +69,9 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     cleanup.add(config.watch());
     cleanup.add(new Sweeper(context).start());
     cleanup.add(startRetention(context));
-    const publicUrl = publicUrlOf(environment, role.name === 'worker' ? undefined : listener);
+    const publicUrl = await (apiModule && listener
+      ? announcePublicUrl(db, environment.publicUrl ?? listener.url)
+      : publicUrlOf(environment, db));
     if (role.name !== 'api') cleanup.add(startAnnouncer(context, publicUrl));
 
     const mayStart = (backend: string) => serves(role, backend);

@@ -261,7 +261,7 @@ describe('lenses', () => {
       regression: 'Fine!',
     });
     expect(
-      await call('review_plan', { ...PLAN, lenses: ['correctness', 'performance', 'regression'] }),
+      await call('review_plan', { ...PLAN, lenses: ['correctness', 'performance, regression'] }),
     ).toMatchObject({
       text: expect.stringContaining('The lens performance did not finish'),
       structured: {

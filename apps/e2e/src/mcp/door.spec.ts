@@ -372,10 +372,10 @@ test('the real Codex, as an MCP client, calls a tool', async () => {
 });
 
 test('toolgate mcp bridges a client that can only start programs, and says so when its token is wrong', async () => {
-  const bridged = async (TOOLGATE_TOKEN) => {
+  const bridged = async (TOOLGATE_TOKEN, path = '/mcp') => {
     const client = SDKS['1.x'].client(() => ({ action: 'cancel' }));
     clients.push(client);
-    const args = [join(ROOT, PACKAGE.bin.toolgate), 'mcp', '--url', `${gateway.url}/mcp`];
+    const args = [join(ROOT, PACKAGE.bin.toolgate), 'mcp', '--url', gateway.url + path];
     await client.connect(
       new StdioClientTransport({ command: process.execPath, args, env: { TOOLGATE_TOKEN } }),
     );
@@ -384,7 +384,8 @@ test('toolgate mcp bridges a client that can only start programs, and says so wh
   const client = await bridged(BOOTSTRAP);
   expect(textOf(await client.call('all__echo', { message: 'é' }))).toBe('Echo: é');
   expect(textOf(await client.call('suite__test_elicitation', { message: 'x' }))).toBe('{"action":"cancel"}');
-  await expect(bridged('not-a-token')).rejects.toThrow(/token is not valid/);
+  await expect(bridged('not-a-token')).rejects.toThrow(/refused: This token is not valid/);
+  await expect(bridged(BOOTSTRAP, '')).rejects.toThrow('ends in /mcp');
 });
 
 test.each([

@@ -126,3 +126,33 @@ test('a Claude config is served as it is, with links on the public URL and a rea
   expect(files[0].url).toMatch(/^https:\/\/tools\.example\/gate\/-\/r\//);
   await until(() => new RegExp(`INFO: run ended .*${run_id}`).test(server.stderr));
 });
+
+test('patterns that match nothing get a warning, in the config and in permissions', async () => {
+  const issuer = `http://127.0.0.1:${await freePort()}`;
+  site.configure({
+    auth: { oidc: { issuer, client_id: 'c' } },
+    backends: { u: site.unruly('u', { ask_tools: ['wirte', 'read', 'resources/*'] }) },
+  });
+  expect((await site.run(['doctor'])).stdout).toMatch(
+    /FAULT +single sign-on: .*\n.*\nwarning +backend u: ask_tools: "wirte" matches no tool. Nearest: write[^\n]*\n$/,
+  );
+  const server = await site.start('serve');
+  await get(server, '/u/tools');
+  expect((await server.logged('pattern matches no tool')).reason).toContain('"wirte"');
+
+  const warned = async (...args) =>
+    [...(await site.run(args)).stderr.matchAll(/"(.*)" matches no tool/g)].map(([, pattern]) => pattern);
+  await site.json('user', 'add', 'carol');
+  expect(await warned('user', 'allow', 'carol', 'u:read', 'u:raed*', 'v:*', 'u:prompts/get')).toEqual([
+    'u:raed*',
+    'v:*',
+  ]);
+  expect(await warned('token', 'create', 'carol', '--allow', 'u:*', '--allow', 'u:write')).toEqual([
+    'u:write',
+  ]);
+});
+
+test('a command gives out links under the URL that the server was started with', async () => {
+  await site.start('serve', [], { TOOLGATE_PUBLIC_URL: 'https://tools.example.com' });
+  expect((await site.json('user', 'invite', 'admin')).url).toMatch(/^https:\/\/tools.example.com\/-\/invite/);
+});

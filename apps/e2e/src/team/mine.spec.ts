@@ -202,9 +202,10 @@ describe('a secret', () => {
     });
     await start(both);
     await works();
-    expect((await site.run(['secret', 'rotate'], both)).code).toBe(0);
     await server.stop();
     await start(next);
+    expect(await keyOf(bob)).toBeUndefined();
+    expect((await site.run(['secret', 'rotate'], both)).code).toBe(0);
     await works();
   });
 });

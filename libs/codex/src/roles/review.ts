@@ -27,8 +27,9 @@ export async function runReview(
   const before = await parts.store.progress<Progress>(key, role.name);
   const args = await recall(assignment, given, before);
   const round = (before?.round ?? 0) + 1;
-  const lenses = new Map((args.lenses ?? ['generalist']).map((lens) => readLens(lens, known)));
-  if (lenses.size < (args.lenses?.length ?? 0))
+  const named = (args.lenses ?? ['generalist']).flatMap((lens) => splitKnown(lens, known));
+  const lenses = new Map(named.map((lens) => readLens(lens, known)));
+  if (lenses.size < named.length)
     throw new ToolgateError('bad_arguments', 'lenses: two have the same name. Give each its own.');
   // Nobody else would check what a lens found that has now been left out.
   const isOrphaned =
@@ -126,6 +127,12 @@ function beforeDeadline<T>(job: Job, applies: boolean, work: Promise<T>): Promis
     ? setTimeout(() => void stop(), leftMs - Math.min(WRAP_UP_MS, leftMs / 3))
     : undefined;
   return work.finally(() => clearTimeout(timer));
+}
+
+/** `security,regression` is two lenses, but a comma may also be part of what to look for. */
+function splitKnown(given: string, known: Record<string, string>): string[] {
+  const parts = given.split(',');
+  return parts.every((part) => Object.hasOwn(known, part.trim().toLowerCase())) ? parts : [given];
 }
 
 /** A name that is known, `name: what to look for`, or just what to look for. */

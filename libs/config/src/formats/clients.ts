@@ -4,6 +4,9 @@ import { Literal, type Path } from './document.js';
 /** Where Claude and Cursor, VS Code (in mcp.json and in settings.json) and Codex keep their servers. */
 const HOMES: Path[] = [['mcpServers'], ['servers'], ['mcp', 'servers'], ['mcp_servers']];
 
+/** Toolgate's own, which may stand beside the servers. The rest of such a file is its client's business. */
+const SECTIONS = ['auth', 'server', 'limits', 'retention', 'approvals'];
+
 const RENAMED: Record<string, string> = {
   serverUrl: 'url',
   http_headers: 'headers',
@@ -34,7 +37,12 @@ export function translate(value: unknown, backendKeys: string[]): Translation {
   const home = at(['backends']) === undefined ? HOMES.find((path) => isRecord(at(path))) : undefined;
   if (!home) return { value: value ?? {}, origin: (path) => path, warnings: [] };
 
-  const warnings: Translation['warnings'] = [];
+  const warnings: Translation['warnings'] = HOMES.filter((path) => path !== home && isRecord(at(path))).map(
+    (path) => ({
+      path,
+      message: `These are not used. Move them to ${home.join('.')}.`,
+    }),
+  );
   const written = new Map<string, string>();
   const backends = Object.entries(at(home) as JsonObject).map(([original, entry]): [string, unknown] => {
     const plain = original.replace(/[^\w.-]+/g, '-').replace(/^[.-]+|-+$/g, '');
@@ -53,9 +61,15 @@ export function translate(value: unknown, backendKeys: string[]): Translation {
     return [name, Object.fromEntries(known)];
   });
   return {
-    value: { backends: Object.fromEntries(backends) },
-    origin: ([, name, ...rest]) =>
-      name === undefined ? home : [...home, written.get(String(name)) ?? name, ...rest],
+    value: {
+      ...Object.fromEntries(SECTIONS.map((section) => [section, at([section])])),
+      backends: Object.fromEntries(backends),
+    },
+    origin(path) {
+      const [section, name, ...rest] = path;
+      if (section !== undefined && section !== 'backends') return path;
+      return name === undefined ? home : [...home, written.get(String(name)) ?? name, ...rest];
+    },
     warnings,
   };
 }

@@ -1,4 +1,4 @@
-import { type ErrorCode, isMap, isScalar, isSeq, parseDocument } from 'yaml';
+import { type ErrorCode, isAlias, isMap, isNode, isScalar, isSeq, parseDocument } from 'yaml';
 import { Document, DUPLICATE_KEY, Literal, type Path, Unreadable } from './document.js';
 
 const MENDS: Partial<Record<ErrorCode, string>> = {
@@ -24,8 +24,15 @@ export function readYaml(text: string): Document {
   if (problem) throw new Unreadable(problem.pos[0], MENDS[problem.code] ?? USUAL_MEND);
 
   const document = new Document();
+  const anchors = new Set<string>();
   const walk = (node: unknown, path: Path): void => {
-    if (isScalar(node) && (typeof node.value === 'number' || typeof node.value === 'boolean')) {
+    if (isNode(node) && 'anchor' in node && node.anchor !== undefined) anchors.add(node.anchor);
+    if (isAlias(node) && !anchors.has(node.source)) {
+      throw new Unreadable(
+        node.range?.[0] ?? 0,
+        'A value starts with *, which YAML reads as an alias. Put it in quotes.',
+      );
+    } else if (isScalar(node) && (typeof node.value === 'number' || typeof node.value === 'boolean')) {
       node.value = new Literal(node.source ?? String(node.value), node.value);
     } else if (
       isScalar(node) &&
@@ -45,6 +52,7 @@ export function readYaml(text: string): Document {
       const seen = new Set<string | undefined>();
       for (const { key, value } of node.items) {
         if (!isScalar(key)) throw new Unreadable(node.range?.[0] ?? 0, USUAL_MEND);
+        if (key.anchor !== undefined) anchors.add(key.anchor);
         if (key.source !== '<<' && seen.has(key.source))
           throw new Unreadable(key.range?.[0] ?? 0, DUPLICATE_KEY);
         seen.add(key.source);
@@ -58,10 +66,7 @@ export function readYaml(text: string): Document {
   try {
     document.value = parsed.toJS();
   } catch {
-    throw new Unreadable(
-      0,
-      'A value starts with *, which YAML reads as an alias, or aliases nest too deeply. Put such a value in quotes.',
-    );
+    throw new Unreadable(0, 'Aliases nest too deeply. Write some of them out.');
   }
   return document;
 }

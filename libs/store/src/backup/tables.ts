@@ -1,7 +1,15 @@
 import pg from 'pg';
 
 /** What describes running processes, or can be made again, and would mislead after a restore. */
-const NOT_KEPT = ['_prisma_migrations', 'workers', 'leases', 'instance_reports', 'catalogs', 'rate_limits'];
+const NOT_KEPT = [
+  '_prisma_migrations',
+  'workers',
+  'leases',
+  'instance_reports',
+  'catalogs',
+  'rate_limits',
+  'announcements',
+];
 
 export interface Table {
   name: string;

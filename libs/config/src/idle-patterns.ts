@@ -1,0 +1,22 @@
+import { matchesWildcard, nearestNames, quote, READ_METHODS } from '@toolgate/core';
+import type { BackendConfig } from './schema/backend.js';
+
+/** A misspelt pattern would leave a tool open that was meant to be shut. `tools` are all that the backend lists. */
+export function idlePatterns(
+  { askTools, disabledTools, enabledTools = [] }: BackendConfig,
+  tools: string[],
+): string[] {
+  const names = [...tools, ...READ_METHODS];
+  return Object.entries({
+    ask_tools: askTools,
+    disabled_tools: disabledTools,
+    enabled_tools: enabledTools,
+  }).flatMap(([key, patterns]) =>
+    patterns
+      .filter((pattern) => !names.some((name) => matchesWildcard(pattern, name)))
+      .map(
+        (pattern) =>
+          `${key}: ${quote(pattern)} matches no tool. Nearest: ${nearestNames(pattern, tools).join(', ')}.`,
+      ),
+  );
+}
