@@ -11,8 +11,6 @@ import {
 } from '@toolgate/core';
 import type { Database } from '@toolgate/store';
 import { LRUCache } from 'lru-cache';
-import { migrateQueue, PostgresTransport } from './postgres-transport.js';
-import { RedisTransport } from './redis-transport.js';
 import type { JobQueue, JobWorker, Transport } from './transport.js';
 
 /** BullMQ waits without end for a connection that is away. */
@@ -43,9 +41,11 @@ export class Broker {
   ) {}
 
   static async connect(db: Database, redisUrl: string | undefined, log: Logger): Promise<Broker> {
-    if (redisUrl === undefined) await migrateQueue(db);
-    const transport =
-      redisUrl === undefined ? new PostgresTransport(db) : await RedisTransport.connect(redisUrl, log);
+    // Loaded only now, because BullMQ would be a third of the start of every command.
+    const transport: Transport =
+      redisUrl === undefined
+        ? await (await import('./postgres-transport.js')).PostgresTransport.connect(db)
+        : await (await import('./redis-transport.js')).RedisTransport.connect(redisUrl, log);
     const broker = new Broker(transport, db.processId, log);
     await transport.subscribe(db.processId, (message) => {
       const [news, ...runIds] = message.split(' ');

@@ -8,5 +8,4 @@ export {
   statelessQueue,
   workerQueue,
 } from './placement.js';
-export { migrateQueue } from './postgres-transport.js';
 export { Roster } from './roster.js';

@@ -22,7 +22,7 @@ import {
 /** Jobs are hints that the sweeper can make again, so their commits need not wait for the disk. */
 const SESSION = '-c synchronous_commit=off';
 
-export async function migrateQueue(db: Database): Promise<void> {
+async function migrateQueue(db: Database): Promise<void> {
   const client = new pg.Client({ ...db.connection, query_timeout: undefined });
   client.on('error', () => undefined);
   await db.guard(() => client.connect());
@@ -40,7 +40,7 @@ export class PostgresTransport implements Transport {
   private listener?: pg.Client;
   private stopListening?: () => void;
 
-  constructor(private readonly db: Database) {
+  private constructor(private readonly db: Database) {
     this.producers = new pg.Pool({
       ...db.connection,
       max: 4,
@@ -49,6 +49,11 @@ export class PostgresTransport implements Transport {
     this.producers.on('error', () => undefined);
     // Each open queue adds a listener to the pool.
     this.producers.setMaxListeners(0);
+  }
+
+  static async connect(db: Database): Promise<PostgresTransport> {
+    await migrateQueue(db);
+    return new PostgresTransport(db);
   }
 
   openQueue(name: string): JobQueue {

@@ -42,10 +42,10 @@ export function makeRepository(folder, files) {
 }
 
 /** The real `codex` command as a person would run it, in a home of its own. */
-export function startCodex(home, config, args) {
+export function startCodex(home, config, args, cwd = home) {
   writeFiles(home, { 'config.toml': stringify(config) });
   const env = { PATH: process.env.PATH, HOME: home, CODEX_HOME: home, MOCK: MODEL_KEY };
-  return promisify(execFile)(process.execPath, [CODEX, ...args], { cwd: home, env });
+  return promisify(execFile)(process.execPath, [CODEX, ...args], { cwd, env });
 }
 
 export async function runCodex(...args) {

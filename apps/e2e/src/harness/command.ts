@@ -32,10 +32,10 @@ export class Toolgate {
     return lines.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line));
   }
 
-  /** Waits for a log line with this message. */
-  logged(message) {
+  /** Waits for the `nth` log line with this message. */
+  logged(message, nth = 1) {
     return until(() => {
-      const line = this.logs.find(({ msg }) => msg === message);
+      const line = this.logs.filter(({ msg }) => msg === message)[nth - 1];
       if (!line && this.hasExited) throw new Error(`toolgate exited before "${message}":\n${this.stderr}`);
       return line;
     });
