@@ -20,8 +20,7 @@ export const shared = {
 export default {
   // A ceiling for a test that hangs, not a measure of speed.
   testTimeout: 120_000,
-  // More than the cores that it is made for, since many tests wait for a lease to run out.
-  maxWorkers: 3,
+  maxWorkers: 2,
   projects: [
     {
       ...shared,

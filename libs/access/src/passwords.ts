@@ -1,16 +1,24 @@
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 import { ToolgateError } from '@toolgate/core';
 
-/** One of OWASP's settings for scrypt, chosen for its 32 MiB: a home server may check several at once. */
+/** One of OWASP's settings for scrypt, chosen for its 32 MiB, which a small home server can spare. */
 const COST = { N: 2 ** 15, r: 8, p: 3 };
 export const SHORTEST_PASSWORD = 10;
 
+let lastInLine: Promise<unknown> = Promise.resolve();
+
+/** One at a time, or a burst of sign-ins would fill Node's four threads, which connecting to Postgres needs too. */
 function derive(password: string, salt: string, cost: typeof COST): Promise<Buffer> {
-  return new Promise((resolve, reject) =>
-    scrypt(password.normalize('NFKC'), salt, 32, { ...cost, maxmem: 2 ** 28 }, (error, key) =>
-      error ? reject(error) : resolve(key),
-    ),
+  const derived = lastInLine.then(
+    () =>
+      new Promise<Buffer>((resolve, reject) =>
+        scrypt(password.normalize('NFKC'), salt, 32, { ...cost, maxmem: 2 ** 28 }, (error, key) =>
+          error ? reject(error) : resolve(key),
+        ),
+      ),
   );
+  lastInLine = derived.catch(() => undefined);
+  return derived;
 }
 
 export async function hashPassword(password: string): Promise<string> {

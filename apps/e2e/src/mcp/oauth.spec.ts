@@ -378,9 +378,10 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
       password: 'guess',
     };
     const guesses = await Promise.all(
-      Array.from({ length: 12 }, async () => (await tab.request.post(tab.url(), { form })).status()),
+      Array.from({ length: 16 }, async () => (await tab.request.post(tab.url(), { form })).status()),
     );
-    expect(guesses.filter((status) => status === 429).length).toBeGreaterThanOrEqual(2);
+    expect(guesses).toContain(429);
+    expect(guesses.filter((status) => status === 401).length).toBeLessThanOrEqual(10);
     expect(
       (await Promise.all(Array.from({ length: 45 }, () => register()))).map(({ status }) => status),
     ).toContain(429);

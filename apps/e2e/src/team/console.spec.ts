@@ -288,11 +288,13 @@ describeWithBrowser('the console', () => {
       'content-security-policy': expect.stringContaining('sandbox'),
     });
     // Were markup ever to reach the page, the browser itself would refuse it.
-    await expect(alice.evaluate((markup) => (document.body.innerHTML = markup), MARKUP)).rejects.toThrow(
+    // In a tab that is not watched, since the browser's complaint can come late.
+    const tab = await alice.context().newPage();
+    await tab.goto(alice.url());
+    await expect(tab.evaluate((markup) => (document.body.innerHTML = markup), MARKUP)).rejects.toThrow(
       /TrustedHTML/,
     );
-    await until(() => faults.length > 0);
-    faults.length = 0;
+    await tab.close();
   });
 
   test('the admin sees backends, workers, the audit log and usage', async () => {
