@@ -1,15 +1,16 @@
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
-import { ToolgateError } from '@toolgate/core';
+import { OneAtATime, ToolgateError } from '@toolgate/core';
 
 /** One of OWASP's settings for scrypt, chosen for its 32 MiB, which a small home server can spare. */
 const COST = { N: 2 ** 15, r: 8, p: 3 };
 export const SHORTEST_PASSWORD = 10;
 
-let lastInLine: Promise<unknown> = Promise.resolve();
+const line = new OneAtATime();
 
 /** One at a time, or a burst of sign-ins would fill Node's four threads, which connecting to Postgres needs too. */
 function derive(password: string, salt: string, cost: typeof COST): Promise<Buffer> {
-  const derived = lastInLine.then(
+  return line.run(
+    'scrypt',
     () =>
       new Promise<Buffer>((resolve, reject) =>
         scrypt(password.normalize('NFKC'), salt, 32, { ...cost, maxmem: 2 ** 28 }, (error, key) =>
@@ -17,8 +18,6 @@ function derive(password: string, salt: string, cost: typeof COST): Promise<Buff
         ),
       ),
   );
-  lastInLine = derived.catch(() => undefined);
-  return derived;
 }
 
 export async function hashPassword(password: string): Promise<string> {

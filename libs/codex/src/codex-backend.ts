@@ -10,8 +10,8 @@ import {
   ToolgateError,
   type ToolResult,
   unlessAborted,
+  OneAtATime,
 } from '@toolgate/core';
-import { OneAtATime } from './one-at-a-time.js';
 import type { CodexOptions } from './options.js';
 import type { Parts } from './parts.js';
 import { serveHabits } from './roles/habits.js';

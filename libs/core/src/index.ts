@@ -63,3 +63,4 @@ export { joinName, splitName } from './tool-names.js';
 export type { Span, Tracer } from './tracer.js';
 export { batched, groupBy } from './batched.js';
 export { writeGathered } from './gather.js';
+export { OneAtATime } from './one-at-a-time.js';

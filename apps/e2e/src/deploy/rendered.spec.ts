@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../harness/command.js';
-import { get, open } from '../harness/http.js';
+import { get, listMcpTools, open } from '../harness/http.js';
 import { query, spawnRedis, startPostgres } from '../harness/services.js';
 import { freePort, until } from '../harness/signals.js';
 import { Site } from '../harness/site.js';
@@ -155,15 +155,7 @@ test.each([
     expect.objectContaining({ action: 'call.accept', address: '203.0.113.7' }),
   );
 
-  const mcp = await open(`${proxy.url}/mcp`, {
-    method: 'POST',
-    headers: {
-      Authorization: `Bearer ${token}`,
-      'Content-Type': 'application/json',
-      Accept: 'application/json, text/event-stream',
-    },
-    body: JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/list' }),
-  });
+  const mcp = await listMcpTools(`${proxy.url}/mcp`, token);
   expect(mcp.text).toContain('read_graph');
   expect((await open(`${proxy.url}/metrics`)).status).toBe(401);
   expect((await open(`http://${addresses.api}:9464/metrics`)).text).toContain('toolgate_workers 1');

@@ -15,6 +15,19 @@ export function get(server, path, { token = BOOTSTRAP, ...init } = {}) {
   return open(`${server.url}${path}${path.includes('?') ? '&' : '?'}token=${token}`, init);
 }
 
+/** Asks an MCP URL for its tools, with no client. */
+export function listMcpTools(url, token = BOOTSTRAP) {
+  return open(url, {
+    method: 'POST',
+    headers: {
+      authorization: `Bearer ${token}`,
+      'content-type': 'application/json',
+      accept: 'application/json, text/event-stream',
+    },
+    body: JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/list' }),
+  });
+}
+
 /** The run, once it has this status. */
 export function runReaches(server, runId, status, options = {}) {
   return until(async () => {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { startBalanced } from '../harness/balancer.js';
 import { describeWithBrowser, startBrowser } from '../harness/browser.js';
-import { get, open } from '../harness/http.js';
+import { get, listMcpTools, open } from '../harness/http.js';
 import { startIdentityProvider } from '../harness/identity-provider.js';
 import { SDKS } from '../harness/mcp.js';
 import { query, startPostgres } from '../harness/services.js';
@@ -89,16 +89,7 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
     };
     return `${gateway.url}/-/oauth/authorize?${new URLSearchParams({ ...usual, ...params })}`;
   };
-  const rpc = (path, token) =>
-    open(gateway.url + path, {
-      method: 'POST',
-      headers: {
-        authorization: `Bearer ${token}`,
-        'content-type': 'application/json',
-        accept: 'application/json, text/event-stream',
-      },
-      body: JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/list' }),
-    });
+  const rpc = (path, token) => listMcpTools(gateway.url + path, token);
 
   /** Takes a new client as far as its code. */
   async function authorize({ tab = page, choose, ...params } = {}) {

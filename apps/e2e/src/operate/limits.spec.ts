@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { get, open } from '../harness/http.js';
+import { get, listMcpTools, open } from '../harness/http.js';
 import { Person } from '../harness/person.js';
 import { startPostgres } from '../harness/services.js';
 import { FIXTURES, Site } from '../harness/site.js';
@@ -93,18 +93,11 @@ test('of too many tools the first are listed, with a warning, and of too many ev
 
 test('a tool with a pathological schema is listed at every door, and can be called', async () => {
   const person = await Person.admin(site, server);
-  const list = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/list' });
-  const { TOOLGATE_TOKEN: token } = site.env;
-  const headers = {
-    authorization: `Bearer ${token}`,
-    'content-type': 'application/json',
-    accept: 'application/json, text/event-stream',
-  };
   const lists = [
     get(server, '/'),
     get(server, '/g/tools?_format=text'),
     get(server, '/g/openapi.json'),
-    open(`${server.url}/g/mcp`, { method: 'POST', headers, body: list }),
+    listMcpTools(`${server.url}/g/mcp`),
     person.send('GET', '/tools'),
   ];
   for (const { text } of await Promise.all(lists)) expect(text).toContain('abyss');

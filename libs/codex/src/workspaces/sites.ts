@@ -1,8 +1,15 @@
 import { existsSync } from 'node:fs';
 import { readdir, rm } from 'node:fs/promises';
 import { join, relative } from 'node:path';
-import { hasCode, messageOf, randomText, sha256, ToolgateError, type Workspace } from '@toolgate/core';
-import { OneAtATime } from '../one-at-a-time.js';
+import {
+  hasCode,
+  messageOf,
+  randomText,
+  sha256,
+  ToolgateError,
+  type Workspace,
+  OneAtATime,
+} from '@toolgate/core';
 import type { CodexOptions } from '../options.js';
 import type { Site } from '../threads/settings.js';
 import type { Changes, Edits } from '../threads/store.js';
