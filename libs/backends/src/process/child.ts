@@ -86,7 +86,7 @@ export class Child {
     this.hasExited = true;
     // Zombies count as members, and a container may have nobody to reap them, so the wait is short.
     for (let tries = 0; tries < 10 && this.signal('SIGKILL'); tries++) await pause(10);
-    if (this.program.mark !== undefined) killStrays(fs, this.program.mark);
+    if (this.program.mark !== undefined) await killStrays(fs, this.program.mark);
     await endsWithin(PIPES_MS, closed);
     this.process.stdout.destroy();
     this.process.stderr.destroy();

@@ -14,7 +14,7 @@ process.title = 'toolgate-watchdog';
 let known = { groups: [], deadline: null }, timer;
 const kill = (groups) => {
   for (const { pid } of groups) try { process.kill(-pid, 'SIGKILL'); } catch {}
-  for (const { mark } of groups) if (mark) (${killStrays.toString()})(require('node:fs'), mark);
+  return Promise.all(groups.map(({ mark }) => mark && (${killStrays.toString()})(require('node:fs'), mark)));
 };
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
 require('node:readline').createInterface({ input: process.stdin })
@@ -24,7 +24,7 @@ require('node:readline').createInterface({ input: process.stdin })
     if (known.deadline === null) return;
     timer = setTimeout(() => kill(known.groups.filter(({ leased }) => leased)), Math.max(0, known.deadline - Number(process.hrtime.bigint() / 1000000n)));
   })
-  .on('close', () => { kill(known.groups); process.exit(); });
+  .on('close', () => kill(known.groups).finally(() => process.exit()));
 `;
 
 const RESTART_MS = 200;
@@ -84,7 +84,8 @@ export class Watchdog {
     const child = spawn(process.execPath, ['-e', PROGRAM], {
       detached: true,
       cwd: '/',
-      env: {},
+      // Not empty, or each search for strays would wait for it.
+      env: { HOME: '/' },
       stdio: ['pipe', 'ignore', 'ignore'],
     });
     const replace = () => {
