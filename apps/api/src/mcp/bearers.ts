@@ -4,12 +4,10 @@ import { type Caller, hasCode, quote, ToolgateError } from '@toolgate/core';
 import type { Request, Response } from 'express';
 import { addressOf } from '../address.js';
 import { bearerOf, Gatekeeper } from '../gatekeeper.js';
+import { hostOf, isLoopback } from '../hosts.js';
 import { AuthorizationServer } from '../oauth/authorization-server.js';
 import { ApiOptions } from '../options.js';
 import { METADATA_PATH, resourceAt, SCOPE } from './resource-url.js';
-
-const hostOf = (url: string) => (URL.canParse(url) ? new URL(url).hostname.replace(/^\[|\]$/g, '') : '');
-const isLoopback = (host: string) => ['localhost', '127.0.0.1', '::1'].includes(host);
 
 /** Decides who may come in at the MCP door. */
 @Injectable()

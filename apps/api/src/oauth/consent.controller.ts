@@ -4,6 +4,7 @@ import { inPerson, printable, ToolgateError } from '@toolgate/core';
 import { Catalog } from '@toolgate/runs';
 import type { Request, Response } from 'express';
 import { addressOf } from '../address.js';
+import { hostOf, isLoopback } from '../hosts.js';
 import { SCOPE } from '../mcp/resource-url.js';
 import { ApiOptions } from '../options.js';
 import { Browsers } from '../people/browsers.js';
@@ -86,6 +87,7 @@ export class ConsentController {
           It asks to use tools as <strong>${person.name}</strong>. Any app can claim a name, so allow this
           only if you have just asked to connect it, and expect to be sent back to
           <strong>${app.returnsTo}</strong>.
+          ${app.isLocal && 'That is a program on your own device, and Toolgate cannot tell which.'}
         </p>
         <form method="post">
           ${this.browsers.formGuard(request, response)}
@@ -116,11 +118,13 @@ export class ConsentController {
       );
     }
     const { resource } = interaction.params;
-    const { protocol, host } = new URL(String(interaction.params.redirect_uri));
+    const { protocol, host, href } = new URL(String(interaction.params.redirect_uri));
+    const isWeb = /^https?:$/.test(protocol);
     const app = {
       id: client.clientId,
       name: printable(client.clientName ?? 'An app with no name', 60),
-      returnsTo: protocol.startsWith('http') ? host : `${protocol}//${host}`,
+      returnsTo: isWeb ? host : `${protocol}//${host}`,
+      isLocal: !isWeb || isLoopback(hostOf(href)),
       scope: String(interaction.params.scope),
       resource,
       backend: /^\/([^/]+)\/mcp\/?$/.exec(resource.slice(this.options.publicUrl.length))?.[1],

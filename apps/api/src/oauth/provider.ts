@@ -111,6 +111,8 @@ export async function createProvider(
       return { accountId, claims: () => ({ sub: accountId }) };
     },
     renderError(koa, { error, error_description: description }) {
+      // An error that was meant for the client has a redirect's status.
+      koa.status = Math.max(koa.status, 400);
       koa.type = 'html';
       koa.set('Content-Security-Policy', PAGE_POLICY);
       koa.body = renderPage(
@@ -121,6 +123,10 @@ export async function createProvider(
     },
   });
   provider.proxy = true;
+  // Anyone can register a client, so returning an error to it before a person has acted would be an open redirect.
+  provider.on('authorization.error', ({ oidc }, error) => {
+    if (oidc.route === 'authorization') error.allow_redirect = false;
+  });
   provider.on('server_error', (_context, error) => context.log.error({ err: error }, 'OAuth request failed'));
   return provider;
 }

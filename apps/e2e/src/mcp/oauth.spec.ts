@@ -214,17 +214,27 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
     expect(new URL(page.url()).searchParams.get('error')).toBe('access_denied');
   });
 
-  test('a wrong redirect URI is not followed, and PKCE and a known resource are required', async () => {
+  test.each([
+    [{ redirect_uri: 'http://127.0.0.1/elsewhere' }, 'redirect_uri did not match'],
+    [{ code_challenge: '', code_challenge_method: '' }, 'PKCE'],
+    [{ resource: 'https://elsewhere.example/mcp' }, 'must be an MCP URL'],
+    [{ prompt: 'none' }, 'authentication is required'],
+  ])('a request with %j is refused on a page, and sends the browser nowhere', async (params, reason) => {
     const { client_id } = (await register()).body;
-    const attempt = (params) => open(authorizeUrl({ client_id, ...params }), { redirect: 'manual' });
-    const wrong = await attempt({ redirect_uri: `${callback}/elsewhere` });
-    expect([wrong.status, wrong.headers.get('location')]).toEqual([400, null]);
-    expect(
-      (await attempt({ code_challenge: '', code_challenge_method: '' })).headers.get('location'),
-    ).toContain('error=invalid_request');
-    expect((await attempt({ resource: 'https://elsewhere.example/mcp' })).headers.get('location')).toContain(
-      'error=invalid_target',
-    );
+    const { status, headers, text } = await open(authorizeUrl({ client_id, ...params }), {
+      redirect: 'manual',
+    });
+    expect([status, headers.get('location'), text]).toEqual([400, null, expect.stringContaining(reason)]);
+  });
+
+  test.each([
+    ['https://app.example/back', /back to app\.example\.\n/],
+    ['httpx://app.example/back', /back to httpx:\/\/app\.example\. That is a program on your own device/],
+    ['http://localhost:1/back', /back to localhost:1\. That is a program on your own device/],
+  ])('consent says where %s leads', async (redirect_uri, sentence) => {
+    const { client_id } = (await register({ redirect_uris: [redirect_uri] })).body;
+    await page.goto(authorizeUrl({ client_id, redirect_uri }));
+    expect(await page.locator('main').innerText()).toMatch(sentence);
   });
 
   test('a wrong verifier is refused; a reused code is too, and ends what it gave', async () => {
