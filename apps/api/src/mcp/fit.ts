@@ -1,5 +1,17 @@
 import { type CallToolResult, isSpecType } from '@modelcontextprotocol/server';
-import { isRecord, type Tool, type ToolResult } from '@toolgate/core';
+import { isRecord, type JsonObject, type Tool, type ToolResult } from '@toolgate/core';
+
+/** These steer the client and its caches, so they are the door's to set. A backend cannot know who else may see its answer. */
+const PROTOCOL_FIELDS = ['resultType', 'requestState', 'inputRequests', 'cacheScope', 'ttlMs'];
+
+export const withoutProtocolFields = (answer: JsonObject): JsonObject =>
+  Object.fromEntries(Object.entries(answer).filter(([key]) => !PROTOCOL_FIELDS.includes(key)));
+
+/** `x-mcp-header` promises that a header is checked against an argument, and the door reads no such header. */
+const withoutHeaderHints = (schema: JsonObject) =>
+  JSON.parse(JSON.stringify(schema), (key, value: unknown) =>
+    key === 'x-mcp-header' && typeof value === 'string' ? undefined : value,
+  ) as JsonObject;
 
 /**
  * A client refuses a whole list for one entry that breaks MCP's schema. So a tool keeps as much as is
@@ -11,7 +23,7 @@ export function fitTool({ name, description, ...rest }: Tool): Tool {
   const fields = Object.entries({
     ...rest,
     execution: undefined,
-    inputSchema: { ...rest.inputSchema, type: 'object' },
+    inputSchema: { ...withoutHeaderHints(rest.inputSchema), type: 'object' },
   });
   const isSound = ([key, value]: [string, unknown]) =>
     isSpecType.Tool({ ...bare, [key]: value }) &&
@@ -34,7 +46,7 @@ export function fitResult(
   // Before revision 2026-07-28 it had to be an object.
   const fits = isModern || structured === undefined || isRecord(structured);
   return {
-    ...rest,
+    ...withoutProtocolFields(rest),
     content: fits ? blocks : [...blocks, asText(structured)],
     structuredContent: fits ? structured : undefined,
     _meta: isRecord(_meta) ? _meta : undefined,

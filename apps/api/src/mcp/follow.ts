@@ -46,6 +46,8 @@ export async function follow(
   const stopped = new AbortController();
   const asked = new Map<string, Ask>();
   let progress = -Infinity;
+  // A client may come back without an answer to a question that it was given before.
+  let mayBeAsked = since > 0;
 
   const relayOnce = async () => {
     const events = await runs.events(run, since);
@@ -59,13 +61,15 @@ export async function follow(
         type === 'progress'
           ? data
           : { progress: Math.max(id, progress + 1), message: [data.command, data.text, type].find(Boolean) };
+      if (Number(step.progress) <= progress) continue;
       progress = Number(step.progress);
       await notify({
         method: 'notifications/progress',
         params: { ...step, progressToken: _meta.progressToken },
       });
     }
-    if (!events.some(({ type }) => type === 'ask')) return;
+    mayBeAsked ||= events.some(({ type }) => type === 'ask');
+    if (!mayBeAsked) return;
     for (const ask of await asks.unanswered(run)) {
       if (asked.has(ask.ask_id) || !canAnswer(exchange).includes(ask.method)) continue;
       asked.set(ask.ask_id, ask);

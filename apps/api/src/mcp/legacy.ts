@@ -1,15 +1,17 @@
 // The 2025 revisions assume that one server sees all of a client's messages. Here any api may get any of
 // them, so what must be remembered travels in the ids.
 import { hasCode, isRecord, randomText } from '@toolgate/core';
+import { cancelRequest } from './cancellation.js';
 import type { Visit } from './visit.js';
 
 const ASKS = { elicitation: 'elicitation/create', sampling: 'sampling/createMessage' };
 
-/** The methods that a client with these capabilities can be asked. */
+/** The methods that a client with these capabilities can be asked. Backends elicit only by forms, not by URLs. */
 export function answerable(capabilities: unknown): string[] {
-  return Object.entries(ASKS).flatMap(([name, method]) =>
-    isRecord(capabilities) && isRecord(capabilities[name]) ? [method] : [],
-  );
+  return Object.entries(ASKS).flatMap(([name, method]) => {
+    const modes = isRecord(capabilities) && capabilities[name];
+    return isRecord(modes) && ('form' in modes || !('url' in modes)) ? [method] : [];
+  });
 }
 
 /** For `initialize`. Its random part keeps two clients' request ids apart, and the rest lists what it can answer. */
@@ -21,9 +23,6 @@ export function newSessionId(message: unknown): string | undefined {
 export const answerableIn = (session: string | undefined) =>
   Object.values(ASKS).filter((method) => session?.split('.').includes(method));
 
-/** By which a cancellation finds its run. */
-export const referenceOf = ({ session }: Visit, requestId: unknown) => JSON.stringify([session, requestId]);
-
 export const askRequestId = (runId: string, askId: string) => `${runId}.${askId}`;
 
 /** Handles a cancellation or an answer, which belong to a request that another api may be serving. */
@@ -31,8 +30,7 @@ export async function takeAside(visit: Visit, message: unknown): Promise<boolean
   if (!isRecord(message)) return false;
   const { runs, asks } = visit.services;
   if (message.method === 'notifications/cancelled' && isRecord(message.params)) {
-    const run = await runs.findUnfinished(visit.caller, referenceOf(visit, message.params.requestId));
-    if (run) await runs.cancel(run, visit.caller.user.name);
+    await cancelRequest(visit, message.params.requestId);
     return true;
   }
   if (message.method !== undefined || typeof message.id !== 'string') return false;

@@ -1,6 +1,8 @@
 import { isSpecType, ProtocolError, ProtocolErrorCode } from '@modelcontextprotocol/server';
 import { hasEnded, isRecord, type JsonObject, resultText, ToolgateError } from '@toolgate/core';
 import type { ListMethod, ReadMethod } from '@toolgate/runs';
+import { cancelIfHungUp, referenceOf } from './cancellation.js';
+import { withoutProtocolFields } from './fit.js';
 import type { Visit } from './visit.js';
 
 /** A client refuses a whole list for one entry that breaks MCP's schema. */
@@ -9,6 +11,9 @@ const IS_SOUND = {
   'resources/templates/list': isSpecType.ResourceTemplate,
   'prompts/list': isSpecType.Prompt,
 };
+
+/** A backend's codes for what it does not have: the method, the resource (until 2026), or another name. */
+const NOT_FOUND: unknown[] = [-32601, -32002, -32602];
 
 /** What the backends at this URL offer, each entry with the name of its backend. A broken one offers nothing. */
 export async function listAll(
@@ -32,13 +37,18 @@ export async function listAll(
 /** Reading a resource or a prompt is a run like a tool's call. It has no "still running", so it gets `wait_s` in all. */
 export async function passOn(
   visit: Visit,
+  requestId: unknown,
   backend: string,
   method: ReadMethod,
   params: JsonObject,
 ): Promise<JsonObject> {
   const { calls, waiters, options } = visit.services;
   const timeoutS = Math.max(options.context.config.current.server.waitS, 30);
-  const read = () => ({ arguments: { ...params, _meta: undefined }, timeoutS });
+  const read = () => ({
+    arguments: { ...params, _meta: undefined },
+    timeoutS,
+    reference: referenceOf(visit, requestId),
+  });
   const submission = await calls.submit(visit, {
     backend,
     tool: method,
@@ -46,13 +56,17 @@ export async function passOn(
     read,
   });
   const run = await waiters.wait(submission.run, timeoutS, { fresh: true, signal: visit.hangUp });
+  await cancelIfHungUp(visit, run);
   if (!hasEnded(run) || !run.result)
     throw new ToolgateError(
       run.error?.code ?? 'timed_out',
       run.error?.message ?? `${backend} did not answer in time.`,
     );
   const answer = isRecord(run.result.structuredContent) ? run.result.structuredContent : {};
-  if (run.result.isError)
-    throw new ProtocolError(Number(answer.code ?? ProtocolErrorCode.InternalError), resultText(run.result));
-  return answer;
+  if (!run.result.isError) return withoutProtocolFields(answer);
+  // Its other codes would speak of the client's connection to the gateway.
+  throw new ProtocolError(
+    NOT_FOUND.includes(answer.code) ? ProtocolErrorCode.InvalidParams : ProtocolErrorCode.InternalError,
+    resultText(run.result),
+  );
 }

@@ -16,20 +16,20 @@ export function offerPrompts(server: Server, visit: Visit): void {
       ),
     })),
   );
-  server.setRequestHandler('prompts/get', ({ params }) =>
+  server.setRequestHandler('prompts/get', ({ params }, { mcpReq }) =>
     guarded(visit, async () => {
       const [backend, name] = await locate(visit, params.name);
-      return (await passOn(visit, backend, 'prompts/get', { ...params, name })) as GetPromptResult;
+      return (await passOn(visit, mcpReq.id, backend, 'prompts/get', { ...params, name })) as GetPromptResult;
     }),
   );
-  server.setRequestHandler('completion/complete', ({ params }) =>
+  server.setRequestHandler('completion/complete', ({ params }, { mcpReq }) =>
     guarded(visit, async () => {
       const { ref } = params;
       if (ref.type === 'ref/resource' && ref.uri.startsWith('toolgate://'))
         return { completion: { values: [] } };
       const [backend, name] =
         ref.type === 'ref/prompt' ? await locate(visit, ref.name) : [await ownerOf(visit, ref.uri)];
-      return (await passOn(visit, backend, 'completion/complete', {
+      return (await passOn(visit, mcpReq.id, backend, 'completion/complete', {
         ...params,
         ref: { ...ref, name },
       })) as CompleteResult;

@@ -44,11 +44,13 @@ export function offerResources(server: Server, visit: Visit): void {
       ],
     })),
   );
-  server.setRequestHandler('resources/read', ({ params: { uri } }) =>
+  server.setRequestHandler('resources/read', ({ params: { uri } }, { mcpReq }) =>
     guarded(visit, async () =>
       uri.startsWith('toolgate://')
         ? readOfRun(visit, uri)
-        : ((await passOn(visit, await ownerOf(visit, uri), 'resources/read', { uri })) as ReadResourceResult),
+        : ((await passOn(visit, mcpReq.id, await ownerOf(visit, uri), 'resources/read', {
+            uri,
+          })) as ReadResourceResult),
     ),
   );
 }

@@ -12,10 +12,11 @@ import {
   ToolgateError,
 } from '@toolgate/core';
 import { checkArguments, runsAsText, type Submission } from '@toolgate/runs';
+import { cancelIfHungUp, referenceOf } from './cancellation.js';
 import { fitTool } from './fit.js';
 import { canAnswer, type Exchange, follow, toInputRequests } from './follow.js';
-import { referenceOf } from './legacy.js';
 import { COMPACT_TOOLS, RUN_TOOLS, searchTools } from './own-tools.js';
+import { requestStates } from './request-state.js';
 import { textResult, toolResult } from './results.js';
 import { guarded, type Server } from './sdk.js';
 import type { Visit } from './visit.js';
@@ -33,8 +34,8 @@ export function offerTools(server: Server, visit: Visit, tasks: TasksExtension):
   );
   server.setRequestHandler('tools/call', ({ params }, context) =>
     guarded(visit, () =>
-      new ToolCall({ visit, server, context }, tasks)
-        .answer(params.name, params.arguments ?? {})
+      new ToolCall({ visit, server, context }, tasks, params.name)
+        .start(params.arguments ?? {})
         .catch(async (error: unknown) => {
           // A model can mend what it is told in a result. It is seldom shown a protocol error.
           if (!(error instanceof ToolgateError) || hasCode(error, 'unknown_tool', 'unknown_backend'))
@@ -67,13 +68,17 @@ class ToolCall {
   constructor(
     private readonly exchange: Exchange,
     private readonly tasks: TasksExtension,
+    private readonly calledAs: string,
   ) {
     this.visit = exchange.visit;
   }
 
-  async answer(name: string, args: JsonObject): Promise<Answer> {
+  start(args: JsonObject): Promise<Answer> {
     const state = this.exchange.context.mcpReq.requestState();
-    if (typeof state === 'string') return this.resume(state);
+    return typeof state === 'string' ? this.resume(state) : this.answer(this.calledAs, args);
+  }
+
+  private async answer(name: string, args: JsonObject): Promise<Answer> {
     const own = await this.ownTool(name);
     if (!own) return this.call(name, args);
     checkArguments(own.inputSchema, args);
@@ -149,21 +154,20 @@ class ToolCall {
     return this.attend(submission, 0, hasOutputSchema);
   }
 
-  /** The client repeats its call with the answers. The state only names a run, which must be the caller's own. */
+  /** The client repeats its call with the answers. */
   private async resume(state: string): Promise<Answer> {
     const { runs, asks } = this.visit.services;
-    const [runId = '', since, schema] = state.split('.');
+    const { runId, since, hasOutputSchema } = await requestStates(this.exchange, this.calledAs).read(state);
     const run = await runs.get(this.visit.caller, runId);
     for (const [askId, answer] of Object.entries(this.exchange.context.mcpReq.inputResponses ?? {}))
       await asks.answer(run, askId, answer);
-    return this.attend({ run, fresh: false }, Math.max(0, Number(since) | 0), schema === 'true');
+    return this.attend({ run, fresh: false }, since, hasOutputSchema);
   }
 
-  /** Waits for the call's own run. Since revision 2026-07-28, closing the stream is how a client cancels it. */
+  /** Waits for the call's own run, which its client can cancel. */
   private async attend(submission: Submission, after: number, hasOutputSchema: boolean): Promise<Answer> {
-    const { isModern, hangUp, caller, services } = this.visit;
     const answer = await this.wait(submission, after, hasOutputSchema);
-    if (isModern && hangUp.aborted) await services.runs.cancel(submission.run, caller.user.name);
+    await cancelIfHungUp(this.visit, submission.run);
     return answer;
   }
 
@@ -186,7 +190,11 @@ class ToolCall {
       return {
         resultType: 'input_required',
         inputRequests: toInputRequests(asks),
-        requestState: [run.id, since, hasOutputSchema].join('.'),
+        requestState: await requestStates(this.exchange, this.calledAs).write({
+          runId: run.id,
+          since,
+          hasOutputSchema,
+        }),
       };
     return pollsTasks && !hasEnded(run) && run.status !== 'awaiting_approval'
       ? this.tasks.create(context, { context: { run } })

@@ -4,7 +4,8 @@ import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { ElicitRequestSchema } from '@modelcontextprotocol/sdk/types.js';
 import { join } from 'node:path';
-import { FIXTURES } from './site.js';
+import { open } from './http.js';
+import { BOOTSTRAP, FIXTURES } from './site.js';
 
 const INFO = { name: 'test', version: '1' };
 
@@ -12,6 +13,30 @@ export const conformanceBackend = {
   command: process.execPath,
   args: [join(FIXTURES, 'conformance-server.js')],
 };
+
+/** One message in revision 2026-07-28, with the id 1 if it is a request. Resolves to its result or its error. */
+export async function modernRequest(url, method, params, { token = BOOTSTRAP, capabilities = {} } = {}) {
+  const _meta = {
+    'io.modelcontextprotocol/protocolVersion': '2026-07-28',
+    'io.modelcontextprotocol/clientCapabilities': capabilities,
+  };
+  const name = params.name ?? params.uri ?? params.taskId;
+  const headers = {
+    authorization: `Bearer ${token}`,
+    'content-type': 'application/json',
+    accept: 'application/json, text/event-stream',
+    'mcp-protocol-version': '2026-07-28',
+    'mcp-method': method,
+    ...(name && { 'mcp-name': name }),
+  };
+  const id = method.startsWith('notifications/') ? undefined : 1;
+  const { body } = await open(url, {
+    method: 'POST',
+    headers,
+    body: JSON.stringify({ jsonrpc: '2.0', id, method, params: { ...params, _meta } }),
+  });
+  return body?.result ?? body?.error;
+}
 
 /** The two official clients behind one face. */
 export const SDKS = {

@@ -1,12 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
+import { Client } from '@modelcontextprotocol/client';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { startBalanced } from '../harness/balancer.js';
 import { makeRepository, runCodex } from '../harness/codex.js';
 import { PACKAGE, ROOT } from '../harness/command.js';
-import { get, open, runReaches } from '../harness/http.js';
-import { conformanceBackend, SDKS } from '../harness/mcp.js';
+import { get, runReaches } from '../harness/http.js';
+import { conformanceBackend, modernRequest, SDKS } from '../harness/mcp.js';
 import { addFile, startModel } from '../harness/model.js';
 import { query, startPostgres } from '../harness/services.js';
 import { until } from '../harness/signals.js';
@@ -74,6 +75,15 @@ async function finish(client, result) {
     result = await client.call('get_run', { run_id: runOf(result) });
   return result;
 }
+
+// First, because each listing that fails to start this backend doubles the wait for its next try.
+test('a backend that failed to list its resources has them once it is back', async () => {
+  const client = await connect('1.x', '/mcp', { token: await site.addUser('bob', 'late:*') });
+  const read = () => client.readResource({ uri: 'test://static-text' });
+  await expect(read()).rejects.toThrow('No backend of yours');
+  writeFileSync(site.path('late'), '');
+  expect((await until(() => read().catch(() => undefined))).contents).toHaveLength(1);
+});
 
 describe.each(['1.x', '2.x'])('the %s client', (version) => {
   test('sees every tool under a fit and unique name, despite a broken backend, and can call the odd ones', async () => {
@@ -279,26 +289,9 @@ test('reaching for a backend or a run that is not yours is audited', async () =>
 });
 
 test('a client that declares the tasks extension gets a task, which is its run', async () => {
-  const rpc = async (method, params, token = BOOTSTRAP) => {
-    const _meta = {
-      'io.modelcontextprotocol/protocolVersion': '2026-07-28',
-      'io.modelcontextprotocol/clientCapabilities': { extensions: { 'io.modelcontextprotocol/tasks': {} } },
-    };
-    const headers = {
-      authorization: `Bearer ${token}`,
-      'content-type': 'application/json',
-      accept: 'application/json, text/event-stream',
-      'mcp-protocol-version': '2026-07-28',
-      'mcp-method': method,
-      'mcp-name': params.name ?? params.taskId,
-    };
-    const { body } = await open(`${gateway.url}/mcp`, {
-      method: 'POST',
-      headers,
-      body: JSON.stringify({ jsonrpc: '2.0', id: 1, method, params: { ...params, _meta } }),
-    });
-    return body.result ?? body.error;
-  };
+  const capabilities = { extensions: { 'io.modelcontextprotocol/tasks': {} } };
+  const rpc = (method, params, token) =>
+    modernRequest(`${gateway.url}/mcp`, method, params, { token, capabilities });
   const gates = [site.gate('u'), site.gate('u')];
   const [task, doomed] = await Promise.all(
     gates.map((gate) => rpc('tools/call', { name: 'u__hold', arguments: argsOf(gate) })),
@@ -372,8 +365,11 @@ test('the real Codex, as an MCP client, calls a tool', async () => {
 });
 
 test('toolgate mcp bridges a client that can only start programs, and says so when its token is wrong', async () => {
-  const bridged = async (TOOLGATE_TOKEN, path = '/mcp') => {
-    const client = SDKS['1.x'].client(() => ({ action: 'cancel' }));
+  const bridged = async (
+    TOOLGATE_TOKEN,
+    path = '/mcp',
+    client = SDKS['1.x'].client(() => ({ action: 'cancel' })),
+  ) => {
     clients.push(client);
     const args = [join(ROOT, PACKAGE.bin.toolgate), 'mcp', '--url', gateway.url + path];
     await client.connect(
@@ -384,6 +380,11 @@ test('toolgate mcp bridges a client that can only start programs, and says so wh
   const client = await bridged(BOOTSTRAP);
   expect(textOf(await client.call('all__echo', { message: 'é' }))).toBe('Echo: é');
   expect(textOf(await client.call('suite__test_elicitation', { message: 'x' }))).toBe('{"action":"cancel"}');
+  const probing = new Client({ name: 'test', version: '1' }, { versionNegotiation: { mode: 'auto' } });
+  await bridged(BOOTSTRAP, '/mcp', probing);
+  expect(textOf(await probing.callTool({ name: 'all__echo', arguments: { message: 'new' } }))).toBe(
+    'Echo: new',
+  );
   await expect(bridged('not-a-token')).rejects.toThrow(/refused: This token is not valid/);
   await expect(bridged(BOOTSTRAP, '')).rejects.toThrow('ends in /mcp');
 });
@@ -407,12 +408,4 @@ test.each([
     ),
   );
   expect(answer.resume().statusCode).toBe(status);
-});
-
-test('a backend that failed to list its resources has them once it is back', async () => {
-  const client = await connect('1.x', '/mcp', { token: await site.addUser('bob', 'late:*') });
-  const read = () => client.readResource({ uri: 'test://static-text' });
-  await expect(read()).rejects.toThrow('No backend of yours');
-  writeFileSync(site.path('late'), '');
-  expect((await until(() => read().catch(() => undefined))).contents).toHaveLength(1);
 });

@@ -209,8 +209,12 @@ export class Connection {
   }
 
   private async answer({ method, params = {} }: JSONRPCRequest, signal: AbortSignal): Promise<JsonObject> {
+    // Elicitation by URL and sampling with tools were not offered to it, and the caller may lack them.
+    const isOffered = params.mode !== 'url' && params.tools === undefined && params.toolChoice === undefined;
     const answer =
-      bytesOf(params) <= MAX_QUESTION_BYTES && (await this.inFlight.owner()?.ask(method, params, signal));
+      isOffered &&
+      bytesOf(params) <= MAX_QUESTION_BYTES &&
+      (await this.inFlight.owner()?.ask(method, params, signal));
     if (isRecord(answer)) return answer;
     if (method === 'elicitation/create') return { action: 'decline' };
     throw new McpError(ErrorCode.MethodNotFound, 'The caller of this tool cannot answer that.');
