@@ -19,13 +19,13 @@ export class Runtime {
   constructor(private readonly options: CodexOptions) {}
 
   async up(): Promise<Loader> {
-    if (this.loader && !this.loader.process.server.died.aborted) return this.loader;
+    if (this.loader?.process.server.isUp) return this.loader;
     if (!this.starting) this.backOff.check();
     return (this.starting ??= this.start().finally(() => (this.starting = undefined)));
   }
 
   status() {
-    return { up: this.loader?.process.server.died.aborted === false, stderr: this.server?.stderr ?? '' };
+    return { up: this.loader?.process.server.isUp === true, stderr: this.server?.stderr ?? '' };
   }
 
   async stop(): Promise<void> {

@@ -30,9 +30,10 @@ const SHOWN = 2000;
 export class Child {
   /** Resolves once the whole group has been killed and the output has been read. */
   readonly ended: Promise<Exit>;
+  /** True a little before `ended`. */
+  hasExited = false;
   private readonly process: ChildProcessWithoutNullStreams;
   private stderr = '';
-  private hasExited = false;
 
   constructor(private readonly program: Program) {
     const { command, args, env, cwd } = program;

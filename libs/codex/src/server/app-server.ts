@@ -24,11 +24,16 @@ export class AppServer {
       (message) => this.receive(message),
       (what) => void this.stop(what),
     );
-    void child.ended.then(({ how }) => void this.stop(how));
+    void child.ended.then(({ how }) => this.die(how));
   }
 
   get stderr(): string {
     return this.child.stderrTail;
+  }
+
+  /** False from the moment that it exits, while `died` waits until its commands are gone too. */
+  get isUp(): boolean {
+    return !this.died.aborted && !this.child.hasExited;
   }
 
   /** Aborts when the process is gone, with the error that says why. */
@@ -59,6 +64,11 @@ export class AppServer {
   }
 
   stop(what = 'was stopped'): Promise<void> {
+    if (!this.child.hasExited) this.die(what);
+    return this.child.stop();
+  }
+
+  private die(what: string): void {
     const [code, message] =
       this.child.pid === undefined
         ? (['codex_missing', `Codex ${what}.`] as const)
@@ -67,7 +77,6 @@ export class AppServer {
             this.child.explain(`Codex ${what}. The next message starts it again, and sessions go on`),
           ] as const);
     this.life.abort(new ToolgateError(code, message));
-    return this.child.stop();
   }
 
   private send(message: JsonObject): void {
