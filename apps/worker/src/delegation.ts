@@ -71,7 +71,7 @@ export class Delegation {
   }
 
   private async originOf(parent: QueuedRun, readOnly: boolean): Promise<Origin> {
-    const { user, token } = await this.authenticator.byId(parent.tokenId);
+    const { user, token } = await this.authenticator.byId(parent.tokenId, { fresh: true });
     return {
       caller: { user, token: { ...token, readOnly: token.readOnly || readOnly } },
       door: 'codex',

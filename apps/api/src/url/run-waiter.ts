@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { addAbortListener, once } from 'node:events';
 import { Injectable } from '@nestjs/common';
 import { hasEnded, type Run } from '@toolgate/core';
 import { Deliveries, type Submission, Waiters } from '@toolgate/runs';
@@ -24,6 +24,10 @@ export class RunWaiter {
     const { response, hangUp } = visit;
     // Another token's look at a run delivers nothing to the one that made the call.
     const isCallers = run.tokenId === visit.caller.token.id;
+    let left: Promise<void> | undefined;
+    const leave = () => isCallers && (left ??= this.deliveries.left(run.id));
+    // A fetcher that gives up may be back before the run has been read again.
+    const listener = addAbortListener(hangUp, () => void leave());
 
     // The person who can approve it learns of it from this answer, so it comes at once unless a wait was named.
     const tellsNow = fresh && run.status === 'awaiting_approval' && !visit.query.get('_wait');
@@ -31,10 +35,12 @@ export class RunWaiter {
     await this.gatekeeper.confirm(visit.caller);
     const answer = toAnswer(latest);
     if (!isCallers || !hasEnded(latest) || hangUp.aborted) {
-      if (isCallers) await this.deliveries.left(run.id);
+      await leave();
       send(visit, answer);
       return;
     }
+
+    listener[Symbol.dispose]();
 
     // While the first request lasts, nobody can collect its run, so it notes delivery afterwards, and a
     // crash in between errs towards not running twice. Any other request must note it first, or a quick
