@@ -21,6 +21,7 @@ export default {
   // A ceiling for a test that hangs, not a measure of speed.
   testTimeout: 120_000,
   maxWorkers: 2,
+  workerGracefulExitTimeout: 5000,
   projects: [
     {
       ...shared,

@@ -1,7 +1,7 @@
-import { useCluster } from '../harness/cluster.js';
+import { SHORT_LEASE, useCluster } from '../harness/cluster.js';
 import { callAnyApi } from '../harness/load.js';
 import { describeWithRedis } from '../harness/services.js';
-import { isAlive, until } from '../harness/signals.js';
+import { processesWith, until } from '../harness/signals.js';
 
 const CALLS = Number(process.env.CHAOS_CALLS ?? 800);
 const SEED = Number(process.env.CHAOS_SEED ?? 1);
@@ -62,7 +62,10 @@ describeWithRedis('the fault run', () => {
     async () => {
       const { site } = cluster;
       const backend = (scope) => [scope, site.unruly(scope, { scope, flags: ['--child'], concurrency: 2 })];
-      cluster.configure(Object.fromEntries(SCOPES.map(backend)), { limits: { calls_per_minute: 1_000_000 } });
+      cluster.configure(Object.fromEntries(SCOPES.map(backend)), {
+        ...SHORT_LEASE,
+        limits: { calls_per_minute: 1_000_000 },
+      });
       const [apis, workers] = await Promise.all([
         cluster.start('api', 'api'),
         cluster.start('worker', 'worker', 'worker'),
@@ -144,9 +147,10 @@ describeWithRedis('the fault run', () => {
         auditedWrongly: runs
           .filter(({ audit }) => audit.join() !== 'call.accept,call.end')
           .map(({ id }) => id),
-        processesLeft: journal('start')
-          .flatMap(({ pid, childPid }) => [pid, childPid])
-          .filter(isAlive),
+        // By their commands too, since a long run sees pids used again.
+        processesLeft: [site.home, 'sleep 3600']
+          .flatMap(processesWith)
+          .filter((alive) => journal('start').some(({ pid, childPid }) => [pid, childPid].includes(alive))),
       }).toEqual({
         runsBeyondCalls: 0,
         withoutOneRun: [],

@@ -6,10 +6,11 @@ import { until } from '../harness/signals.js';
 
 describeWithRedis('outages', () => {
   const cluster = useCluster();
-  const readiness = (api, status) =>
+  /** Waits for this very state: on a busy machine, a probe of what is well may fail for a moment too. */
+  const readiness = (api, status, { database = 'ok', queue = 'ok' } = {}) =>
     until(async () => {
-      const answer = await open(`${api.url}/readyz`);
-      return answer.status === status && answer.body;
+      const { status: given, body } = await open(`${api.url}/readyz`);
+      return given === status && body.database === database && body.queue === queue && body;
     });
   const serviceReturns = (api) =>
     until(async () => (await get(api, '/u/call/pid')).body.status === 'succeeded');
@@ -23,11 +24,7 @@ describeWithRedis('outages', () => {
       await serviceReturns(api);
 
       cable[fault]();
-      expect(await readiness(api, 503)).toMatchObject({
-        database: 'away',
-        queue: 'ok',
-        code: 'database_away',
-      });
+      expect((await readiness(api, 503, { database: 'away' })).code).toBe('database_away');
       const answers = await Promise.all(
         ['/u/call/write?id=1', '/u/tools', '/u/sessions/new', '/-/runs'].map((path) => get(api, path)),
       );
@@ -49,7 +46,7 @@ describeWithRedis('outages', () => {
       await serviceReturns(api);
 
       cable[fault]();
-      expect(await readiness(api, 503)).toMatchObject({ database: 'ok', queue: 'away', code: 'queue_away' });
+      expect((await readiness(api, 503, { queue: 'away' })).code).toBe('queue_away');
       const accepted = await get(api, '/u/call/write?id=later&_wait=0.5');
       expect(accepted).toMatchObject({ status: 202, body: { status: 'queued' } });
       expect((await get(api, '/u/tools')).status).toBe(200);
@@ -63,7 +60,7 @@ describeWithRedis('outages', () => {
 
   test('a result that is ready while Postgres is away is stored later, even after the lease has lapsed', async () => {
     const { site } = cluster;
-    cluster.configure({ u: site.unruly('u') });
+    cluster.configure({ u: site.unruly('u') }, { server: { lease_s: 8 } });
     const cable = await cluster.cable('DATABASE_URL');
     const [api, worker] = await Promise.all(['api', 'worker'].map((role) => site.start(role, [], cable.env)));
     const gate = site.gate('u');
@@ -97,13 +94,13 @@ describeWithRedis('outages', () => {
     const cable = await cluster.cable('REDIS_URL');
     cable.cut();
     const [api] = await Promise.all(['api', 'worker'].map((role) => site.start(role, [], cable.env)));
-    expect((await readiness(api, 503)).queue).toBe('away');
+    expect((await readiness(api, 503, { queue: 'away' })).code).toBe('queue_away');
     cable.mend();
     await serviceReturns(api);
   });
 
   test('a call that waited too long for a lock is not committed after its refusal', async () => {
-    cluster.configure({ u: cluster.site.unruly('u') }, { server: { lease_s: 60 } });
+    cluster.configure({ u: cluster.site.unruly('u') });
     const [api] = await cluster.start('api', 'worker');
     await serviceReturns(api);
     const locker = new pg.Client(cluster.site.env.DATABASE_URL);
@@ -120,8 +117,7 @@ describeWithRedis('outages', () => {
     const { site } = cluster;
     delete site.env.REDIS_URL;
     site.env.DATABASE_URL += '?options=-c%20work_mem%3D8MB';
-    const configure = (more) =>
-      cluster.configure({ u: site.unruly('u'), ...more }, { server: { lease_s: 60 } });
+    const configure = (more) => cluster.configure({ u: site.unruly('u'), ...more });
     configure();
     const [api] = await cluster.start('api');
     const dump = new pg.Client(site.env.DATABASE_URL);
@@ -149,7 +145,7 @@ describeWithRedis('outages', () => {
     async (queue) => {
       const { site } = cluster;
       if (queue === 'Postgres') delete site.env.REDIS_URL;
-      cluster.configure({ u: site.unruly('u') }, { server: { lease_s: 60 } });
+      cluster.configure({ u: site.unruly('u') });
       const [api] = await cluster.start('api', 'worker');
       const gate = site.gate('u');
       const { run_id } = (await get(api, `/u/call/hold?${gate.query}&_wait=0`)).body;

@@ -1,4 +1,4 @@
-import { useCluster } from '../harness/cluster.js';
+import { SHORT_LEASE, useCluster } from '../harness/cluster.js';
 import { get, open, runReaches } from '../harness/http.js';
 import { describeWithRedis } from '../harness/services.js';
 import { isAlive, until } from '../harness/signals.js';
@@ -9,7 +9,7 @@ describeWithRedis('recovery', () => {
 
   test("a dead worker's write is lost and its read is tried again on another", async () => {
     const { site } = cluster;
-    cluster.configure({ u: site.unruly('u', { flags: ['--child'] }) });
+    cluster.configure({ u: site.unruly('u', { flags: ['--child'] }) }, SHORT_LEASE);
     const [api, ...workers] = await cluster.start('api', 'worker', 'worker');
     const [write, read] = [site.gate('u'), site.gate('u')];
     const writing = get(api, `/u/call/hold?${write.query}`);
@@ -31,7 +31,7 @@ describeWithRedis('recovery', () => {
 
   test('a read that kills every worker it meets is tried again twice, then lost', async () => {
     const { site } = cluster;
-    cluster.configure({ u: site.unruly('u') });
+    cluster.configure({ u: site.unruly('u') }, SHORT_LEASE);
     const [api, ...workers] = await cluster.start('api', 'worker', 'worker', 'worker', 'worker');
     const gate = site.gate('u');
     const { run_id } = await accept(api, `/u/call/hold_read?${gate.query}`);
@@ -45,16 +45,14 @@ describeWithRedis('recovery', () => {
 
   test('deadlines hold with no worker alive, and a run past its deadline never starts', async () => {
     const { site } = cluster;
-    cluster.configure(
-      { u: site.unruly('u'), other: site.unruly('other', { scope: 'stateless' }) },
-      { server: { lease_s: 600 } },
-    );
+    cluster.configure({ u: site.unruly('u'), other: site.unruly('other', { scope: 'stateless' }) });
     const [api, worker] = await cluster.start('api', 'worker');
     await Promise.all([get(api, '/u/tools'), get(api, '/other/tools')]);
     const gate = site.gate('u');
-    const running = get(api, `/u/call/hold?${gate.query}&timeout_s=4`);
+    const running = get(api, `/u/call/hold?${gate.query}`);
     await gate.reached();
     await worker.stop('SIGKILL');
+    await cluster.sql("UPDATE runs SET deadline = now() WHERE tool = 'hold'");
 
     expect((await get(api, '/other/call/write?id=late&timeout_s=1')).body).toMatchObject({
       code: 'timed_out',
@@ -77,7 +75,7 @@ describeWithRedis('recovery', () => {
 
   test('wiping Redis loses no queued run', async () => {
     const { site } = cluster;
-    cluster.configure({ u: site.unruly('u') }, { server: { lease_s: 600 } });
+    cluster.configure({ u: site.unruly('u') });
     const [api, worker] = await cluster.start('api', 'worker');
     await get(api, '/u/tools');
     worker.signal('SIGSTOP');
@@ -126,7 +124,10 @@ describeWithRedis('recovery', () => {
 
   test('a frozen worker loses its process before another takes over, changes nothing on waking, and rejoins', async () => {
     const { site } = cluster;
-    cluster.configure({ u: site.unruly('u'), free: site.unruly('free', { scope: 'stateless' }) });
+    cluster.configure(
+      { u: site.unruly('u'), free: site.unruly('free', { scope: 'stateless' }) },
+      SHORT_LEASE,
+    );
     const [api, frozen] = await cluster.start('api', 'worker');
     const [leased, free] = [site.gate('u'), site.gate('free')];
     const runs = [
@@ -157,7 +158,7 @@ describeWithRedis('recovery', () => {
 
   test('a worker that is cut off from Postgres stops its process before another takes over', async () => {
     const { site } = cluster;
-    cluster.configure({ u: site.unruly('u') });
+    cluster.configure({ u: site.unruly('u') }, SHORT_LEASE);
     const cable = await cluster.cable('DATABASE_URL');
     const [api] = await Promise.all([site.start('api'), site.start('worker', [], cable.env)]);
     const pid = Number((await get(api, '/u/call/pid')).body.text);
@@ -179,6 +180,10 @@ describeWithRedis('recovery', () => {
     await Promise.all([dying.stop('SIGKILL'), request]);
     gate.open();
     await gate.done();
+    // An api counts as dead once Postgres has seen its last connection close.
+    const connections =
+      "SELECT FROM pg_stat_activity JOIN runs ON application_name = attended_by WHERE tool = 'hold'";
+    await until(async () => (await cluster.sql(connections)).length === 0);
 
     expect((await get(other, `/u/call/hold?${gate.query}`)).body.text).toBe('released');
     expect(gate.calls()).toHaveLength(1);

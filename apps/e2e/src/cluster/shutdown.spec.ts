@@ -31,7 +31,7 @@ describeWithRedis('shutdown', () => {
     const { site } = cluster;
     cluster.configure(
       { u: site.unruly('u', { flags: ['--ignore-sigterm', '--child'] }) },
-      { server: { drain_s: 0.5, lease_s: 600 } },
+      { server: { drain_s: 0.5 } },
     );
     const [api, leaving] = await cluster.start('api', 'worker');
     const [write, read] = [site.gate('u'), site.gate('u')];
@@ -62,7 +62,7 @@ describeWithRedis('shutdown', () => {
 
   test('api and worker stop cleanly with Postgres and Redis away', async () => {
     const { site } = cluster;
-    cluster.configure({ u: site.unruly('u') }, { server: { drain_s: 0.5, lease_s: 600 } });
+    cluster.configure({ u: site.unruly('u') }, { server: { drain_s: 0.5 } });
     const cables = [await cluster.cable('DATABASE_URL'), await cluster.cable('REDIS_URL')];
     const processes = await Promise.all(
       ['api', 'worker'].map((role) => site.start(role, [], { ...cables[0].env, ...cables[1].env })),
@@ -76,7 +76,6 @@ describeWithRedis('shutdown', () => {
     const { site } = cluster;
     const scopes = ['shared', 'user', 'stateless'];
     cluster.configure(Object.fromEntries(scopes.map((scope) => [scope, site.unruly(scope, { scope })])), {
-      server: { lease_s: 15 },
       limits: { calls_per_minute: 100_000 },
     });
     const [apis, workers] = await Promise.all([

@@ -41,7 +41,7 @@ describeWithRedis('reload and retention', () => {
 
   test('a shorter lease_s stops nothing, and a shared backend is restarted after drain_s even under a long call', async () => {
     const { site } = cluster;
-    cluster.configure({ same: site.unruly('same'), u: site.unruly('u') }, { server: { lease_s: 600 } });
+    cluster.configure({ same: site.unruly('same'), u: site.unruly('u') });
     const [api] = await cluster.start('api', 'worker');
     const [pid, gate] = [await pidOf(api, 'same'), site.gate('u')];
     const running = get(api, `/u/call/hold?${gate.query}`);
@@ -49,7 +49,7 @@ describeWithRedis('reload and retention', () => {
 
     cluster.configure(
       { same: site.unruly('same'), u: site.unruly('u', { env: { NEW: '1' } }) },
-      { server: { drain_s: 5 } },
+      { server: { lease_s: 5, drain_s: 5 } },
     );
     expect((await running).body.code).toBe('lost');
     expect((await get(api, '/u/call/env')).body.structured.NEW).toBe('1');

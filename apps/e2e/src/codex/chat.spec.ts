@@ -1,10 +1,10 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { appServersOf, callCodex, processesWith, runCodex, writeFiles } from '../harness/codex.js';
+import { appServersOf, callCodex, runCodex, writeFiles } from '../harness/codex.js';
 import { get, open } from '../harness/http.js';
 import { addFile, held, shell, startModel } from '../harness/model.js';
 import { query, startPostgres } from '../harness/services.js';
-import { until } from '../harness/signals.js';
+import { processesWith, until } from '../harness/signals.js';
 import { Site } from '../harness/site.js';
 
 const site = new Site();
@@ -239,7 +239,7 @@ describe('a running turn', () => {
   test.each([
     ['interrupt', 7101, '', ({ session_id }) => call('interrupt', { session_id }), 'failed'],
     ['cancel', 7102, '', ({ run_id }) => get(server, `/-/runs/${run_id}/cancel`), 'cancelled'],
-    ['a timeout', 7103, '&timeout_s=6', () => undefined, 'timed_out'],
+    ['a timeout', 7103, '&timeout_s=10', () => undefined, 'timed_out'],
   ])('%s ends it and its command, and the session goes on', async (_name, seconds, more, stop, status) => {
     const { step, pids } = sleeper(seconds);
     model.script(step);

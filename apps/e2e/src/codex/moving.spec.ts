@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { useCluster } from '../harness/cluster.js';
-import { appServersOf, callCodex, git, makeRepository, processesWith } from '../harness/codex.js';
+import { SHORT_LEASE, useCluster } from '../harness/cluster.js';
+import { appServersOf, callCodex, git, makeRepository } from '../harness/codex.js';
 import { addFile, MODEL_KEY, shell, startModel } from '../harness/model.js';
 import { describeWithRedis } from '../harness/services.js';
-import { isAlive, until } from '../harness/signals.js';
+import { isAlive, processesWith, until } from '../harness/signals.js';
 
 describeWithRedis('Codex threads outlive workers', () => {
   const cluster = useCluster();
@@ -15,7 +15,7 @@ describeWithRedis('Codex threads outlive workers', () => {
   test('a worker with an empty disk continues a thread, its edits and a fork after the first was killed', async () => {
     const { site } = cluster;
     const shop = makeRepository(site.path('shop'), { 'a.txt': 'a\n' });
-    cluster.configure({ codex: model.backend({ workspaces: { shop } }) });
+    cluster.configure({ codex: model.backend({ workspaces: { shop } }) }, SHORT_LEASE);
     const startWorker = (disk) => site.start('worker', ['--data-dir', site.path(disk)]);
     const [api, first] = await Promise.all([site.start('api'), startWorker('disk-1')]);
     const chat = (message, more) => callCodex(api, 'chat', { message, ...more });

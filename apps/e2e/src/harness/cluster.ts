@@ -2,15 +2,15 @@ import { layCable } from './cable.js';
 import { query, startPostgres, startRedis } from './services.js';
 import { Site } from './site.js';
 
-/** Long enough for a loaded two-core machine to renew it. */
-const LEASE_S = 5;
+/** For a test that waits for a lease to run out. The others get one that no stall of a busy machine outlasts. */
+export const SHORT_LEASE = { server: { lease_s: 5 } };
 
 /** Gives each test of a `describe` a new site on an empty Postgres database and an empty Redis. */
 export function useCluster() {
   const cables = [];
   const cluster = {
     configure: (backends, more = {}) =>
-      cluster.site.configure({ ...more, server: { lease_s: LEASE_S, ...more.server }, backends }),
+      cluster.site.configure({ ...more, server: { lease_s: 600, ...more.server }, backends }),
     start: (...roles) => Promise.all(roles.map((role) => cluster.site.start(role))),
     sql: (text, values) => query(cluster.site.env.DATABASE_URL, text, values),
     async cable(variable) {

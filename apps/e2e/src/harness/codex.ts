@@ -54,12 +54,6 @@ export async function runCodex(...args) {
   return (await running).stdout;
 }
 
-/** The pids of the live processes whose command line has this text. */
-export function processesWith(text) {
-  const lines = execFileSync('ps', ['-eww', '-o', 'pid=,stat=,args='], { encoding: 'utf8' }).split('\n');
-  return lines.filter((line) => line.includes(text) && !/^\s*\d+ Z/.test(line)).map((line) => parseInt(line));
-}
-
 /** The app-servers that this gateway process has started. */
 export function appServersOf({ child }) {
   const lines = execFileSync('ps', ['-eww', '-o', 'pid=,ppid=,args='], { encoding: 'utf8' }).split('\n');

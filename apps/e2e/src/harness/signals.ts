@@ -1,4 +1,5 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -24,10 +25,19 @@ export function isAlive(pid) {
   return state.stdout.trim() !== '' && !state.stdout.trim().startsWith('Z');
 }
 
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
+/** The pids of the live processes whose command line has this text. */
+export function processesWith(text) {
+  const lines = execFileSync('ps', ['-eww', '-o', 'pid=,stat=,args='], { encoding: 'utf8' }).split('\n');
+  return lines.filter((line) => line.includes(text) && !/^\s*\d+ Z/.test(line)).map((line) => parseInt(line));
+}
+
+/** Below the ports that the system hands out by itself, so that no other test is given it meanwhile. */
+export function freePort() {
+  return until(async () => {
+    const port = randomInt(20_000, 32_000);
+    const server = createServer().listen(port, '127.0.0.1');
+    const isFree = await once(server, 'listening').catch(() => false);
+    await new Promise((resolve) => server.close(resolve));
+    return isFree && port;
+  });
 }

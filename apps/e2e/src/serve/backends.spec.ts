@@ -70,7 +70,12 @@ test('a fetcher that gives up during the first start and tries again causes one 
 
 test('a server that answers nothing after a timeout is replaced', async () => {
   const pid = Number((await get(server, '/wedged/call/pid')).body.text);
-  expect((await get(server, '/wedged/call/wedge?timeout_s=1')).body.code).toBe('timed_out');
+  // On a busy machine the time may be up before the server has the call.
+  await until(async () => {
+    const { code, detail } = (await get(server, '/wedged/call/wedge?timeout_s=1')).body;
+    expect(code).toBe('timed_out');
+    return detail.includes('part of its work');
+  });
   await until(() => !isAlive(pid));
   expect((await get(server, '/wedged/call/pid')).body.status).toBe('succeeded');
 });

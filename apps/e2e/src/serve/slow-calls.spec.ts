@@ -117,9 +117,13 @@ test('the same key always gets the same run, also at once and as a header; with 
 test('a named timeout is waited out, answered with 502 and passed on to the server', async () => {
   await get(server, `/u/call/pid?${WAIT}`);
   const gate = site.gate('u');
-  expect(await get(server, `/u/call/hold?${gate.query}&timeout_s=2`)).toMatchObject({
-    status: 502,
-    body: { code: 'timed_out', status: 'timed_out', detail: expect.stringContaining('timeout_s') },
+  // On a busy machine the time may be up before the server has the call.
+  await until(async () => {
+    expect(await get(server, `/u/call/hold?${gate.query}&timeout_s=2`)).toMatchObject({
+      status: 502,
+      body: { code: 'timed_out', status: 'timed_out', detail: expect.stringContaining('timeout_s') },
+    });
+    return gate.calls().length > 0;
   });
   await gate.cancelled();
 });
