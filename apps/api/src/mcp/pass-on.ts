@@ -15,6 +15,8 @@ const IS_SOUND = {
 /** A backend's codes for what it does not have: the method, the resource (until 2026), or another name. */
 const NOT_FOUND: unknown[] = [-32601, -32002, -32602];
 
+export const NO_COMPLETIONS = { completion: { values: [] } };
+
 /** What the backends at this URL offer, each entry with the name of its backend. A broken one offers nothing. */
 export async function listAll(
   visit: Visit,
@@ -64,6 +66,9 @@ export async function passOn(
     );
   const answer = isRecord(run.result.structuredContent) ? run.result.structuredContent : {};
   if (!run.result.isError) return withoutProtocolFields(answer);
+  // The door offers completions for every backend, and one without them has nothing to suggest.
+  if (method === 'completion/complete' && answer.code === ProtocolErrorCode.MethodNotFound)
+    return NO_COMPLETIONS;
   // Its other codes would speak of the client's connection to the gateway.
   throw new ProtocolError(
     NOT_FOUND.includes(answer.code) ? ProtocolErrorCode.InvalidParams : ProtocolErrorCode.InternalError,

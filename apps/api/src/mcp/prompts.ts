@@ -1,6 +1,6 @@
 import type { CompleteResult, GetPromptResult, Prompt } from '@modelcontextprotocol/server';
 import { joinName, splitName } from '@toolgate/core';
-import { listAll, passOn } from './pass-on.js';
+import { listAll, NO_COMPLETIONS, passOn } from './pass-on.js';
 import { ownerOf } from './resources.js';
 import { guarded, type Server } from './sdk.js';
 import type { Visit } from './visit.js';
@@ -25,8 +25,7 @@ export function offerPrompts(server: Server, visit: Visit): void {
   server.setRequestHandler('completion/complete', ({ params }, { mcpReq }) =>
     guarded(visit, async () => {
       const { ref } = params;
-      if (ref.type === 'ref/resource' && ref.uri.startsWith('toolgate://'))
-        return { completion: { values: [] } };
+      if (ref.type === 'ref/resource' && ref.uri.startsWith('toolgate://')) return NO_COMPLETIONS;
       const [backend, name] =
         ref.type === 'ref/prompt' ? await locate(visit, ref.name) : [await ownerOf(visit, ref.uri)];
       return (await passOn(visit, mcpReq.id, backend, 'completion/complete', {

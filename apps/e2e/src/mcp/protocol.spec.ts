@@ -67,6 +67,11 @@ describe('a backend', () => {
     });
   });
 
+  test('that has no completions suggests nothing', async () => {
+    const params = { ref: { type: 'ref/prompt', name: 'any' }, argument: { name: 'a', value: '' } };
+    expect((await rpc('completion/complete', params)).completion).toEqual({ values: [] });
+  });
+
   test('has only its rising progress passed on', async () => {
     const heard = [];
     const onprogress = ({ progress }) => heard.push(progress);

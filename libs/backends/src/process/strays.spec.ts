@@ -6,7 +6,7 @@ import { Child } from './child.js';
 test('a stray is killed even if it shows no environment when its program ends', async () => {
   const value = randomUUID();
   // The first pass kills the sleep on the left. Only then does the shell on the right take the mark.
-  const hiding = `echo $$; read line; exec env MARK=${value} sleep 200`;
+  const hiding = `echo $$; read line; export MARK=${value}; exec sleep 200`;
   const child = new Child({
     command: 'sh',
     args: ['-c', 'setsid sleep 200 | setsid env -i sh -c "$0"', hiding],
