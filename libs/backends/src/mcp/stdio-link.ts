@@ -1,9 +1,12 @@
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import type { JSONRPCMessage } from '@modelcontextprotocol/sdk/types.js';
-import { writeGathered } from '@toolgate/core';
+import { endsWithin, writeGathered } from '@toolgate/core';
 import type { Child } from '../process/child.js';
 import { readJsonLines } from '../process/json-lines.js';
 import type { Link } from './link.js';
+
+/** For a server to exit by itself once its input has ended, as MCP asks. */
+const GOODBYE_MS = 1000;
 
 /** Takes the place of the SDK's stdio transport, which can neither start nor stop a process group. */
 export class StdioLink implements Link {
@@ -33,6 +36,8 @@ export class StdioLink implements Link {
   }
 
   async close(): Promise<void> {
+    this.child?.stdin.end();
+    if (this.child) await endsWithin(GOODBYE_MS, this.child.ended);
     await this.child?.stop();
     this.transport.onclose?.();
   }

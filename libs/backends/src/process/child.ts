@@ -34,6 +34,7 @@ export class Child {
   hasExited = false;
   private readonly process: ChildProcessWithoutNullStreams;
   private stderr = '';
+  private graceEnds = 0;
 
   constructor(private readonly program: Program) {
     const { command, args, env, cwd } = program;
@@ -68,7 +69,10 @@ export class Child {
 
   async stop(): Promise<void> {
     this.process.stdin.end();
-    if (!this.hasExited) this.signal('SIGTERM');
+    if (!this.hasExited) {
+      this.graceEnds ||= performance.now() + GRACE_MS;
+      this.signal('SIGTERM');
+    }
     if (!(await endsWithin(GRACE_MS, this.ended)) && !this.hasExited) this.signal('SIGKILL');
     await this.ended;
   }
@@ -85,6 +89,8 @@ export class Child {
       );
     });
     this.hasExited = true;
+    // A wrapper such as sh dies of SIGTERM at once, while what it started is still tidying up.
+    while (performance.now() < this.graceEnds && this.signal(0)) await pause(10);
     // Zombies count as members, and a container may have nobody to reap them, so the wait is short.
     for (let tries = 0; tries < 10 && this.signal('SIGKILL'); tries++) await pause(10);
     if (this.program.mark !== undefined) await killStrays(fs, this.program.mark);
@@ -95,7 +101,7 @@ export class Child {
   }
 
   /** False if the group is empty. */
-  private signal(name: NodeJS.Signals): boolean {
+  private signal(name: NodeJS.Signals | 0): boolean {
     try {
       return this.pid !== undefined && process.kill(-this.pid, name);
     } catch {

@@ -5,8 +5,8 @@ import { MAX_MESSAGE_BYTES, MESSAGE_TOO_LONG } from '../backend.js';
 const NEWLINE = 0x0a;
 
 /**
- * Reads one JSON object from each line, and skips lines that hold none, such as a banner. It splits bytes
- * before it decodes them, so a character that arrives in two writes stays whole.
+ * Reads one JSON object, or a batch of them, from each line, and skips lines that hold none, such as a banner.
+ * It splits bytes before it decodes them, so a character that arrives in two writes stays whole.
  */
 export function readJsonLines(
   input: Readable,
@@ -29,22 +29,22 @@ export function readJsonLines(
         return;
       }
       if (newline < 0) return;
-      const message = parse(Buffer.concat(pieces, length).toString());
+      const messages = parse(Buffer.concat(pieces, length).toString());
       [pieces, length] = [[], 0];
-      if (message) receive(message);
+      for (const message of messages) receive(message);
     }
   };
   input.on('data', read);
 }
 
-function parse(line: string): JsonObject | undefined {
+function parse(line: string): JsonObject[] {
   // A banner without a line break of its own runs into the first message.
-  const start = line.indexOf('{');
-  if (start < 0) return undefined;
+  const start = /^\s*\[\s*\{/.test(line) ? 0 : line.indexOf('{');
+  if (start < 0) return [];
   try {
     const value: unknown = JSON.parse(line.slice(start));
-    return isRecord(value) ? value : undefined;
+    return [value].flat().filter(isRecord);
   } catch {
-    return undefined;
+    return [];
   }
 }
