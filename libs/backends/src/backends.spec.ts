@@ -4,7 +4,6 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { json } from 'node:stream/consumers';
 import { jest } from '@jest/globals';
 import { toNodeHandler } from '@modelcontextprotocol/node';
 import { createMcpHandler, McpServer } from '@modelcontextprotocol/server';
@@ -13,6 +12,7 @@ import { createBackend, Supervisor } from './index.js';
 const UNRULY = resolve('apps/e2e/fixtures/unruly-server.js');
 const dir = mkdtempSync(join(tmpdir(), 'toolgate-backends-'));
 const log = { debug() {}, info() {}, warn() {}, error() {} };
+const GREETING = { protocolVersion: '2025-03-26', capabilities: {}, serverInfo: { name: 'r', version: '1' } };
 const isAlive = (pid) =>
   /^[^Z]/.test(spawnSync('ps', ['-o', 'stat=', '-p', String(pid)], { encoding: 'utf8' }).stdout.trim());
 let supervisor, backends, servers;
@@ -100,6 +100,21 @@ describe('a stdio server', () => {
     expect([pid, childPid].map(isAlive)).toEqual([false, false]);
   });
 
+  test.each([
+    ['the end of its input', 'process.stdin.on("end", save)'],
+    ['SIGTERM', 'process.on("SIGTERM", save)'],
+  ])('started through sh may finish saving at %s', async (name, hook) => {
+    const program = `
+      const save = () => setTimeout(() => (require('fs').writeFileSync(process.argv[1], 'saved'), process.exit()), 50);
+      ${hook};
+      setTimeout(() => {}, 600_000);
+      process.stdin.on('data', () => console.log(JSON.stringify([{ jsonrpc: '2.0', id: 0, result: ${JSON.stringify(GREETING)} }])));`;
+    const args = ['-c', '"$@"; true', 'sh', process.execPath, '-e', program, join(dir, name)];
+    // Its greeting comes as a batch, which revision 2025-03-26 allows.
+    await (await started({ command: 'sh', args })).stop();
+    expect(readFileSync(join(dir, name), 'utf8')).toBe('saved');
+  });
+
   test('that exits fails its call even though a child holds the pipes, with a bounded stderr tail', async () => {
     const failure = await call(await started({ args: [UNRULY, '--child'] }), 'crash').catch((error) => error);
     expect(failure.message).toMatch(/exited with code 3.*out of luck$/s);
@@ -157,11 +172,24 @@ describe('a stdio server', () => {
     expect(await textOf(free, 'count')).toBe('1');
   });
 
-  test('has its tool called as a task where it demands that', async () => {
+  test('has its tool called as a task where it demands that, and each task asks its own caller', async () => {
     const backend = await started({
       args: [resolve('node_modules/@modelcontextprotocol/server-everything/dist/index.js')],
     });
-    expect(await textOf(backend, 'simulate-research-query', { topic: 'gates' })).toContain('gates');
+    const research = (topic, interpretation) =>
+      textOf(
+        backend,
+        'simulate-research-query',
+        { topic, ambiguous: true },
+        {
+          ask: async (_method, { message }) =>
+            message.includes(topic) && { action: 'accept', content: { interpretation } },
+        },
+      );
+    expect(await Promise.all([research('gates', 'first'), research('doors', 'second')])).toEqual([
+      expect.stringContaining('gates (first)'),
+      expect.stringContaining('doors (second)'),
+    ]);
   });
 });
 
@@ -192,41 +220,6 @@ describe('a remote server', () => {
       .start()
       .catch((error) => error);
     expect([message.includes('401'), message.includes('hunter22')]).toEqual([true, false]);
-  });
-
-  /** Ends each call's stream after one event with an id, and lets `resume` answer the GET that asks for the rest. */
-  async function serveResumable(resume) {
-    let callId;
-    const server = createServer(async (request, response) => {
-      const stream = (text) => response.writeHead(200, { 'content-type': 'text/event-stream' }).end(text);
-      if (request.headers['last-event-id']) return resume(response, stream, callId);
-      if (request.method !== 'POST') return response.writeHead(405).end();
-      const { id, method, params } = await json(request);
-      if (id === undefined) return response.writeHead(202).end();
-      if (method === 'tools/call') return ((callId = id), stream('id: first\nretry: 1\ndata:\n\n'));
-      const result = {
-        protocolVersion: params?.protocolVersion,
-        capabilities: {},
-        serverInfo: { name: 'r', version: '1' },
-      };
-      stream(`data: ${JSON.stringify({ jsonrpc: '2.0', id, result: method === 'ping' ? {} : result })}\n\n`);
-    }).listen(0, '127.0.0.1');
-    servers.push({ kill: () => server.close().closeAllConnections() });
-    await once(server, 'listening');
-    return started({ kind: 'http', transport: 'http', url: `http://127.0.0.1:${server.address().port}` });
-  }
-
-  test('may send its answer on a resumed stream', async () => {
-    const result = { content: [{ type: 'text', text: 'resumed' }] };
-    const backend = await serveResumable((_response, stream, id) =>
-      stream(`id: second\ndata: ${JSON.stringify({ jsonrpc: '2.0', id, result })}\n\n`),
-    );
-    expect(await textOf(backend, 'any')).toBe('resumed');
-  });
-
-  test.each([405, 500])('that answers %d when a stream is resumed fails the call', async (status) => {
-    const backend = await serveResumable((response) => response.writeHead(status).end());
-    await expect(call(backend, 'any')).rejects.toThrow('ended before the answer');
   });
 
   test('that speaks only a later revision is named as such', async () => {

@@ -32,6 +32,7 @@ import type { CallsInFlight } from './calls-in-flight.js';
 import { wasTurnedAway } from './http-link.js';
 import type { Link } from './link.js';
 import { dropUnsoundOutputSchemas } from './output-schemas.js';
+import { Tasks } from './tasks.js';
 
 /** The SDK would cut every request off at 60 s. A run's own deadline comes by its signal. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
@@ -57,6 +58,7 @@ export class Connection {
     { name: 'toolgate', version: '1' },
     { capabilities: { elicitation: {}, sampling: {} } },
   );
+  private readonly tasks = new Tasks((...args) => this.request(...args));
   private needTasks = new Set<string>();
   private closed?: Promise<void>;
   private forgotten?: Promise<boolean>;
@@ -103,7 +105,7 @@ export class Connection {
     return this.asResult(options, async (progressToken) => {
       const params = { name, arguments: args, _meta: { traceparent: options.traceparent, progressToken } };
       const answer = await (this.needTasks.has(name)
-        ? this.callAsTask(params, options.signal)
+        ? this.tasks.call(params, options)
         : this.request('tools/call', params, options.signal));
       return readResult(answer);
     });
@@ -209,26 +211,17 @@ export class Connection {
   }
 
   private async answer({ method, params = {} }: JSONRPCRequest, signal: AbortSignal): Promise<JsonObject> {
+    const task = this.tasks.about(params);
+    const call = task ? task.call : this.inFlight.owner();
     // Elicitation by URL and sampling with tools were not offered to it, and the caller may lack them.
     const isOffered = params.mode !== 'url' && params.tools === undefined && params.toolChoice === undefined;
     const answer =
       isOffered &&
       bytesOf(params) <= MAX_QUESTION_BYTES &&
-      (await this.inFlight.owner()?.ask(method, params, signal));
-    if (isRecord(answer)) return answer;
-    if (method === 'elicitation/create') return { action: 'decline' };
+      (await call?.ask(method, task?.params ?? params, signal));
+    if (isRecord(answer)) return { ...answer, ...task?.echo };
+    if (method === 'elicitation/create') return { action: 'decline', ...task?.echo };
     throw new McpError(ErrorCode.MethodNotFound, 'The caller of this tool cannot answer that.');
-  }
-
-  private async callAsTask(params: JsonObject, signal: AbortSignal): Promise<JsonObject> {
-    const created = await this.request('tools/call', { ...params, task: {} }, signal);
-    if (!isRecord(created.task)) return created;
-    const { taskId } = created.task;
-    return this.request('tasks/result', { taskId }, signal).catch((error: unknown) => {
-      if (signal.aborted) this.request('tasks/cancel', { taskId }).catch(() => undefined);
-      // The task has begun, so this must not pass for a call that never ran.
-      throw wasTurnedAway(error) ? new Error('it forgot the task that it had begun') : error;
-    });
   }
 
   private request(method: string, params: JsonObject, signal?: AbortSignal): Promise<JsonObject> {

@@ -46,7 +46,8 @@ class HttpLink implements Link {
     this.transport.onerror = (error) => {
       // An SSE session lives and dies with its stream.
       if (error instanceof SseError) this.onBroken?.(`closed the connection (${error.message})`);
-      else if (/stream disconnected|reconnect/i.test(error.message)) this.onDoubt?.();
+      // Streamable HTTP outlives a stream, so it first gets its tries at resuming.
+      else if (error.message.startsWith('Maximum reconnection attempts')) this.onDoubt?.();
     };
   }
 
@@ -62,9 +63,9 @@ class HttpLink implements Link {
 
   private readonly answers = new AnswerStreams((message) => this.transport.onmessage?.(message));
 
-  private readonly fetch: FetchLike = (url, init) =>
-    this.answers.watch(init, async () => {
-      const response = await (await patientFetch())(url, init);
+  private readonly fetch: FetchLike = (url, init = {}) =>
+    this.answers.watch(init, async (watched) => {
+      const response = await (await patientFetch())(url, watched);
       return bounded(response, isEventStream(response), () => this.onBroken?.(MESSAGE_TOO_LONG));
     });
 }
