@@ -6,7 +6,7 @@ import type { Exchange } from './follow.js';
 const LIFE_S = 24 * 3600;
 
 /** Where a call stood when its client was sent off to get answers. */
-export interface RequestState {
+interface RequestState {
   runId: string;
   /** The last event that was passed on. */
   since: number;

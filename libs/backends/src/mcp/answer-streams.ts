@@ -19,7 +19,7 @@ const REMEMBERED = { max: 10_000 };
 export const isEventStream = ({ headers }: Response) =>
   headers.get('content-type')?.includes('text/event-stream') ?? false;
 
-interface Awaited {
+interface AwaitedAnswer {
   id: RequestId;
   /** Aborts when it is cancelled, or has an error for its answer. */
   over: AbortController;
@@ -31,8 +31,8 @@ interface Awaited {
  * ever on a stream that it cannot resume, and keeps up the stream of a request that was cancelled or has failed.
  */
 export class AnswerStreams {
-  private readonly byRequest = new LRUCache<RequestId, Awaited>(REMEMBERED);
-  private readonly byLastEvent = new LRUCache<string, Awaited>(REMEMBERED);
+  private readonly byRequest = new LRUCache<RequestId, AwaitedAnswer>(REMEMBERED);
+  private readonly byLastEvent = new LRUCache<string, AwaitedAnswer>(REMEMBERED);
 
   constructor(private readonly deliver: (message: JSONRPCMessage) => void) {}
 
@@ -59,7 +59,7 @@ export class AnswerStreams {
     return new Response(this.follow(response.body, awaited, lastEvent), response);
   }
 
-  private expect(id: RequestId): Awaited {
+  private expect(id: RequestId): AwaitedAnswer {
     const awaited = { id, over: new AbortController(), failedResumes: 0 };
     this.byRequest.set(id, awaited);
     return awaited;
@@ -70,14 +70,13 @@ export class AnswerStreams {
     if (id !== undefined) this.byRequest.get(id)?.over.abort();
   }
 
-  private follow(body: ReadableStream<Uint8Array>, awaited: Awaited, resumedFrom: string | undefined) {
-    let hasId = resumedFrom !== undefined;
+  private follow(body: ReadableStream<Uint8Array>, awaited: AwaitedAnswer, resumedFrom: string | undefined) {
+    let lastId = resumedFrom;
     let hasFailed = false;
     const decoder = new TextDecoder();
     const parser = createParser({
       onEvent: ({ id, data }) => {
-        hasId ||= Boolean(id);
-        if (id) this.byLastEvent.set(id, awaited);
+        if (id) lastId = id;
         hasFailed ||= isError(data);
       },
     });
@@ -93,7 +92,8 @@ export class AnswerStreams {
     });
     const ended = () => {
       if (hasFailed) awaited.over.abort();
-      if (!hasId) this.lose(awaited.id);
+      if (lastId === undefined) this.lose(awaited.id);
+      else this.byLastEvent.set(lastId, awaited);
     };
     body.pipeTo(watched.writable).then(ended, ended);
     return watched.readable;
