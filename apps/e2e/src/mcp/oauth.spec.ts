@@ -215,7 +215,7 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
   });
 
   test.each([
-    [{ redirect_uri: 'http://127.0.0.1/elsewhere' }, 'redirect_uri did not match'],
+    [{ redirect_uri: 'http://127.0.0.1/callback/elsewhere' }, 'redirect_uri did not match'],
     [{ code_challenge: '', code_challenge_method: '' }, 'PKCE'],
     [{ resource: 'https://elsewhere.example/mcp' }, 'must be an MCP URL'],
     [{ prompt: 'none' }, 'authentication is required'],
