@@ -6,7 +6,7 @@ import { messageOf, type Tool, unlessAborted } from '@toolgate/core';
 import { holdsLease, type InstanceKey, type Placement, STATELESS } from '@toolgate/queue';
 import { type Context, publishTools, type Report } from '@toolgate/runs';
 import type { HeldRun } from './held-run.js';
-import { codexScratchDir, launchFor } from './launch.js';
+import { codexCacheDir, codexScratchDir, launchFor } from './launch.js';
 import type { Occupant, ProcessCap } from './process-cap.js';
 import { Turns } from './turns.js';
 
@@ -174,7 +174,12 @@ export class Instance implements Occupant {
   private create(): Backend {
     const { context, dataDir, supervisor, user, cap, cipher, secrets, workerId } = this.parts;
     const { name, scope, startupTimeoutS } = this.settings;
-    const launch = launchFor(this.settings, dataDir, user.name, secrets.open());
+    const launch = launchFor(
+      this.settings,
+      dataDir,
+      user.name,
+      secrets.open(this.settings.optionalSecretNames),
+    );
     if (launch.kind === 'stdio' || launch.kind === 'codex') this.admitted = cap.enter(this);
     const options = {
       name,
@@ -193,6 +198,7 @@ export class Instance implements Occupant {
       launch,
       user,
       scratchDir,
+      cacheDir: codexCacheDir(this.settings, dataDir, user.id),
       cipher,
       db: context.db,
       onUsage: (usage) => {

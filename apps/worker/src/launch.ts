@@ -20,3 +20,8 @@ export function launchFor(
 export function codexScratchDir(backend: BackendConfig, dataDir: string, userName: string): string {
   return join(realpathSync(dataDir), 'codex', userName, backend.name, randomText(8));
 }
+
+/** Holds a user's clones and package caches. It is named by their id, so it never passes to another user of the same name. */
+export function codexCacheDir(backend: BackendConfig, dataDir: string, userId: string): string {
+  return join(realpathSync(dataDir), 'codex-cache', userId, backend.name);
+}

@@ -1,5 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Supervisor } from '@toolgate/backends';
+import { repairWorkspaces } from '@toolgate/codex';
+import { commonWorkspaceFolders } from '@toolgate/config';
 import { endsWithin, repeat } from '@toolgate/core';
 import { Dispatcher } from '@toolgate/runs';
 import { Delegation } from './delegation.js';
@@ -12,6 +14,8 @@ import { Runner } from './runner.js';
 
 /** What a lost cancellation costs, and how old the admins' view of a backend can be. */
 const CHECK_MS = 1000;
+/** How long a workspace can stay half changed after the worker that was applying edits to it has died. */
+const REPAIR_MS = 3000;
 /** For each step of a shutdown that needs Postgres, which may be away. */
 const STEP_MS = 3000;
 
@@ -20,6 +24,7 @@ const STEP_MS = 3000;
 export class Lifecycle {
   private readonly dispatcher: Dispatcher;
   private stopChecking?: () => void;
+  private stopRepairing?: () => void;
   private stopped?: Promise<void>;
 
   constructor(
@@ -45,7 +50,12 @@ export class Lifecycle {
         this.inbox.refresh();
         this.dispatcher.redirect().catch(note);
       });
-    await this.membership.join();
+    await Promise.all([this.membership.join(), endsWithin(STEP_MS, this.repairWorkspaces())]);
+    this.stopRepairing = repeat(
+      () => REPAIR_MS,
+      () => this.repairWorkspaces(),
+      note,
+    );
     config.onChange((next) => {
       this.instances.reconfigure(next);
       this.inbox.refresh();
@@ -68,6 +78,12 @@ export class Lifecycle {
     return (this.stopped ??= this.shutDown(drainS));
   }
 
+  private async repairWorkspaces(): Promise<void> {
+    const { context, serves } = this.options;
+    const served = [...context.config.current.backends.values()].filter(({ name }) => serves(name));
+    await repairWorkspaces(served.flatMap(commonWorkspaceFolders), context.log);
+  }
+
   private async shutDown(drainS: number): Promise<void> {
     const { log } = this.options.context;
     this.runner.stopTaking();
@@ -82,6 +98,7 @@ export class Lifecycle {
     await this.supervisor.close();
 
     this.stopChecking?.();
+    this.stopRepairing?.();
     this.delegation.close();
     await endsWithin(
       STEP_MS,

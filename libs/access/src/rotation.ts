@@ -8,6 +8,8 @@ const SEALED = [
   { table: sql`links`, column: sql`sealed`, purpose: sql`'link:' || token_id` },
   { table: sql`oauth_records`, column: sql`sealed`, purpose: sql`id` },
   { table: sql`codex_threads`, column: sql`patch`, purpose: sql`'patch:' || session_id` },
+  { table: sql`codex_threads`, column: sql`originals`, purpose: sql`'originals:' || session_id` },
+  { table: sql`codex_threads`, column: sql`in_place_patch`, purpose: sql`'in-place:' || session_id` },
 ];
 
 /**

@@ -12,8 +12,8 @@ const purpose = (userId: string, name: string) => `secret:${userId}:${name}`;
 export interface SecretSet {
   /** Changes when any of them is set, removed or made readable again, and not when the key is replaced. */
   version: string;
-  /** Throws if one is not set. */
-  open(): Record<string, string>;
+  /** Throws if one is not set, unless it is among `optional`. */
+  open(optional: string[]): Record<string, string>;
 }
 
 /** Users' own secrets, for `${secret:NAME}`. Only a worker that starts a backend ever reads one back. */
@@ -99,7 +99,12 @@ export class Secrets {
     };
     return {
       version: rows.map(({ name, setAt, sealed }) => [name, setAt.getTime(), cipher.canOpen(sealed)]).join(),
-      open: () => Object.fromEntries(names.map((name) => [name, open(name)])),
+      open: (optional) =>
+        Object.fromEntries(
+          names
+            .filter((name) => !optional.includes(name) || rows.some((row) => row.name === name))
+            .map((name) => [name, open(name)]),
+        ),
     };
   }
 }

@@ -1,4 +1,3 @@
-import { rm } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Backend, CallOptions } from '@toolgate/backends';
 import {
@@ -12,6 +11,8 @@ import {
   unlessAborted,
   OneAtATime,
 } from '@toolgate/core';
+import { removeFolder } from './files/remove.js';
+import { type Access, Projects } from './git/projects.js';
 import type { CodexOptions } from './options.js';
 import type { Parts } from './parts.js';
 import { serveHabits } from './roles/habits.js';
@@ -24,9 +25,10 @@ import { ThreadStore } from './threads/store.js';
 import { Conversations } from './tools/conversations.js';
 import { ARGUMENTS, sessionTools } from './tools/definitions.js';
 import { Records } from './tools/records.js';
+import { SessionEdits } from './tools/session-edits.js';
 import { ownerOf, Speaker } from './tools/speaker.js';
 import { Paths } from './workspaces/paths.js';
-import { Sites } from './workspaces/sites.js';
+import { WorkingCopies } from './workspaces/working-copies.js';
 
 const TIDY_MS = 2000;
 /** A loaded thread takes about 1 MB, and loading it again a few hundred milliseconds. */
@@ -41,6 +43,7 @@ export class CodexBackend implements Backend {
   private readonly runtime: Runtime;
   private readonly conversations: Conversations;
   private readonly records: Records;
+  private readonly edits: SessionEdits;
   private readonly roles: Roles;
   /** By session, from the moment that its message is taken up. */
   private readonly jobs = new Map<string, Job>();
@@ -51,16 +54,19 @@ export class CodexBackend implements Backend {
   constructor(private readonly options: CodexOptions) {
     const paths = new Paths(options.launch);
     const scrubber = new Scrubber([...options.launch.secrets, ...operatorSecrets(options.launch)]);
+    const projects = new Projects(options);
     this.parts = {
       options,
       paths,
       scrubber,
       store: new ThreadStore(options),
-      sites: new Sites(options, paths),
+      projects,
+      copies: new WorkingCopies(options, paths, projects, scrubber),
     };
     this.runtime = new Runtime({ ...options, onFault: (message) => options.onFault(scrubber.text(message)) });
     this.conversations = new Conversations(this.parts);
     this.records = new Records(this.parts);
+    this.edits = new SessionEdits(this.parts);
     this.roles = new Roles(this.parts);
   }
 
@@ -74,7 +80,7 @@ export class CodexBackend implements Backend {
     );
     return (this.started ??= Promise.all([
       this.runtime.removeLeftovers(),
-      this.parts.sites.removeLeftovers(),
+      this.parts.copies.worktrees.removeOldEntries(),
     ]).then(
       () => undefined,
       (error: unknown) => log.warn({ err: error }, 'leftovers not removed'),
@@ -104,7 +110,7 @@ export class CodexBackend implements Backend {
       isDeepStrictEqual(scrubber.value(escalation), escalation) &&
       call.escalate(escalation, signal);
     try {
-      return scrubber.value(
+      return scrubber.result(
         await unlessAborted(this.dispatch(tool, args, { ...call, onEvent, escalate }), call.signal),
       );
     } catch (error) {
@@ -116,13 +122,12 @@ export class CodexBackend implements Backend {
   }
 
   async stop(): Promise<void> {
-    const { sites } = this.parts;
     this.stopTidying?.();
     await endsWithin(LAST_SAVES_MS, this.sessionLock.idle());
     await this.runtime.stop();
-    await Promise.all(sites.sessions.map((key) => sites.remove(key)))
-      .then(() => rm(this.options.scratchDir, { recursive: true, force: true, maxRetries: 3 }))
-      .catch((error: unknown) => this.options.log.warn({ err: error }, 'files not removed'));
+    await removeFolder(this.options.scratchDir).catch((error: unknown) =>
+      this.options.log.warn({ err: error }, 'files not removed'),
+    );
   }
 
   /** Codex's only MCP extras are the prompts that teach an assistant to use it. */
@@ -131,7 +136,7 @@ export class CodexBackend implements Backend {
   }
 
   private dispatch(tool: string, args: JsonObject, call: CallOptions): Promise<ToolResult> {
-    const { conversations, records, runtime, jobs } = this;
+    const { conversations, records, edits, runtime, jobs } = this;
     const sessionId =
       call.run.sessionId ?? (typeof args.session_id === 'string' ? args.session_id : call.run.id);
     const inTurn = (work: () => Promise<ToolResult>) =>
@@ -141,12 +146,17 @@ export class CodexBackend implements Backend {
       });
     const withCodex = (work: (speaker: Speaker) => Promise<ToolResult>) =>
       inTurn(() => this.asJob(sessionId, call, work));
+    const withGit = (work: (access: Access) => Promise<ToolResult>) =>
+      inTurn(async () =>
+        work({ signal: call.signal, bubblewrap: (await runtime.up()).process.sandbox.bubblewrap }),
+      );
     if (args.ephemeral === true && call.run.sessionId !== null) {
       throw new ToolgateError(
         'bad_arguments',
         'A session always keeps its transcript. For an ephemeral message, leave out the session.',
       );
     }
+    if (this.roles.has(tool)) return withCodex((speaker) => this.roles.perform(tool, speaker, args));
     switch (tool) {
       case 'chat':
         return withCodex((speaker) => conversations.chat(speaker, ARGUMENTS.chat.parse(args)));
@@ -165,15 +175,19 @@ export class CodexBackend implements Backend {
       case 'unarchive':
         return inTurn(() => records.setArchived(sessionId, false));
       case 'diff':
-        return records.diff(sessionId);
+        return edits.diff(call.run.id, sessionId);
       case 'apply':
-        return inTurn(async () => records.apply(sessionId, (await runtime.up()).process.installDir));
+        return withGit((access) => edits.apply(sessionId, access));
+      case 'update':
+        return withGit((access) => edits.update(sessionId, access));
+      case 'publish':
+        return withGit((access) => edits.publish(ARGUMENTS.publish.parse(args), access));
       case 'discard':
-        return inTurn(() => records.discard(sessionId));
+        return inTurn(() => edits.discard(sessionId));
       case 'saved':
         return this.roles.library.show(call.run.id, ARGUMENTS.saved.parse(args));
       default:
-        return withCodex((speaker) => this.roles.perform(tool, speaker, args));
+        throw new ToolgateError('unknown_tool', `Codex has no tool ${tool}.`);
     }
   }
 
@@ -190,25 +204,26 @@ export class CodexBackend implements Backend {
       job.end();
       this.jobs.delete(key);
       if (key === call.run.id)
-        await Promise.allSettled([this.runtime.loader?.forget(key), this.parts.sites.remove(key)]);
+        await Promise.allSettled([this.runtime.loader?.forget(key), this.parts.copies.remove(key)]);
     }
   }
 
   private async putAway(sessionId: string): Promise<void> {
     await this.runtime.loader?.unload(sessionId).catch(() => undefined);
-    await this.parts.sites.remove(sessionId);
+    await this.parts.copies.remove(sessionId);
   }
 
   /** Frees what idle sessions hold, and deletes what closed ones left on this worker. */
   private async tidy(): Promise<void> {
-    const { store, sites } = this.parts;
+    const { store, copies } = this.parts;
     const { loader } = this.runtime;
     const whenFree = (key: string, work: () => Promise<unknown>) =>
       this.sessionLock.isBusy(ownerOf(key)) ? undefined : this.sessionLock.run(ownerOf(key), work);
-    for (const key of loader?.idleFor(UNLOAD_AFTER_MS) ?? []) await whenFree(key, () => this.putAway(key));
-    const known = [...(loader?.sessions ?? []), ...sites.sessions];
+    const idle = new Set([...(loader?.idleFor(UNLOAD_AFTER_MS) ?? []), ...copies.idleFor(UNLOAD_AFTER_MS)]);
+    for (const key of idle) await whenFree(key, () => this.putAway(key));
+    const known = [...(loader?.sessions ?? []), ...copies.idleFor(0)];
     for (const key of known.length > 0 ? await store.closed(known) : []) {
-      await whenFree(key, () => Promise.all([loader?.forget(key), sites.remove(key)]));
+      await whenFree(key, () => Promise.all([loader?.forget(key), copies.remove(key)]));
     }
   }
 }

@@ -8,10 +8,11 @@ export async function inspectCodex(
   scratchDir: string,
 ): Promise<{ detail: string; warning?: string }> {
   const { server, ready } = spawnCodex(options, scratchDir);
-  const { version, credentials, sandboxFault } = await ready.finally(() => server.stop());
+  const { version, credentials, sandbox } = await ready.finally(() => server.stop());
   const found = `Codex ${version}; credentials: ${typeof credentials === 'string' ? credentials : 'none'}`;
-  if (sandboxFault) throw new ToolgateError('no_sandbox', `${found}. ${sandboxFault.message}`);
+  if (sandbox.fault) throw new ToolgateError('no_sandbox', `${found}. ${sandbox.fault.message}`);
   const warnings = [
+    ...sandbox.warnings,
     typeof credentials === 'string' ? '' : credentials.message,
     options.launch.sandbox
       ? ''
@@ -19,6 +20,6 @@ export async function inspectCodex(
   ];
   return {
     detail: `${found}; sandbox: ${options.launch.sandbox ? 'works' : 'off'}`,
-    warning: warnings.join(' ').trim() || undefined,
+    warning: warnings.filter(Boolean).join(' ') || undefined,
   };
 }

@@ -7,6 +7,8 @@ export interface CodexOptions extends BackendOptions<CodexLaunch> {
   user: { id: string; name: string };
   /** For this instance alone, and disposable: all that must last is in Postgres. */
   scratchDir: string;
+  /** For this user's clones and package caches. It outlasts the instance, but only saves time. */
+  cacheDir: string;
   db: Database;
   /** Called after each turn, with what it used. */
   onUsage: (usage: Usage) => void;

@@ -1,7 +1,8 @@
-import { readdir, rm } from 'node:fs/promises';
+import { readdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { BackOff } from '@toolgate/backends';
 import { messageOf, ToolgateError } from '@toolgate/core';
+import { removeFolder } from './files/remove.js';
 import type { CodexOptions } from './options.js';
 import type { AppServer } from './server/app-server.js';
 import { spawnCodex } from './server/start.js';
@@ -37,7 +38,7 @@ export class Runtime {
   async removeLeftovers(): Promise<void> {
     const parent = dirname(this.options.scratchDir);
     for (const name of await readdir(parent).catch(() => [])) {
-      await rm(join(parent, name), { recursive: true, force: true, maxRetries: 3 });
+      await removeFolder(join(parent, name));
     }
   }
 
@@ -50,7 +51,8 @@ export class Runtime {
     this.server = server;
     try {
       const process = await ready;
-      if (process.sandboxFault) throw process.sandboxFault;
+      if (process.sandbox.fault) throw process.sandbox.fault;
+      for (const reason of process.sandbox.warnings) log.warn({ reason }, 'the sandbox is incomplete');
       if (process.credentials instanceof ToolgateError) throw process.credentials;
       this.backOff.started();
       server.died.addEventListener('abort', () => {

@@ -1,9 +1,10 @@
-import { isRecord } from '@toolgate/core';
+import { isRecord, type ToolResult } from '@toolgate/core';
 
 /** In JSON a key can follow an escaped line break, whose letter would otherwise hide the word's start. */
 const WORD_START = String.raw`(?:(?<![\w-])|(?<=\\[nrt]))`;
 const KEY_SHAPES = [
-  String.raw`sk-[\w-]{20,}`,
+  // A key has a long run with no hyphen, or mixed case, which a name such as the CSS class sk-fading-circle-container lacks.
+  String.raw`sk-(?=[\w-]{0,200}?(?:[A-Z]|[a-z0-9]{20}))[\w-]{20,}`,
   String.raw`[sr]k_(?:live|test)_\w{16,}`,
   String.raw`tg_[0-9a-z]{38}`,
   String.raw`gh[pousr]_\w{30,}`,
@@ -27,7 +28,7 @@ export class Scrubber {
   private readonly inText: RegExp;
   private readonly inRollout: RegExp;
 
-  constructor(secrets: string[]) {
+  constructor(readonly secrets: string[]) {
     const anyOf = (values: string[]) =>
       [
         ...values.sort((a, b) => b.length - a.length).map(literally),
@@ -50,6 +51,14 @@ export class Scrubber {
     return Object.fromEntries(
       Object.entries(value).map(([key, item]) => [this.text(key), this.value(item)]),
     ) as T;
+  }
+
+  /** An attached file is left alone: whoever attaches one has scrubbed it, or needs it exact. */
+  result({ content, ...rest }: ToolResult): ToolResult {
+    return {
+      ...this.value(rest),
+      content: content.map((block) => (block.type === 'resource' ? block : this.value(block))),
+    };
   }
 
   /** Keeps the length, because a fork refers to its parent's rollout by byte offset. */

@@ -1,10 +1,11 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, join, resolve } from 'node:path';
 import { type CodexLaunch, isRecord, type JsonObject, type ProcessLaunch, SCRATCH } from '@toolgate/core';
 import type { LaunchContext } from './launch.js';
 import type { BackendConfig } from './schema/backend.js';
 import { homeOf, variable, type Variables } from './variables.js';
+import { resolveWorkspace, withoutLinks } from './workspaces.js';
 
 /** Commands can read /etc, where root could otherwise read these. */
 const SYSTEM_SECRETS =
@@ -36,9 +37,7 @@ export function toCodexLaunch(
   fill: (value: string) => string,
 ): CodexLaunch {
   const { env = process.env, user = { name: '', dir: '' } } = context;
-  // Paths are compared after following links, so these must be free of them too.
-  const real = (path: string) => (existsSync(path) ? realpathSync(path) : path);
-  const path = (written: string) => real(resolve(file.dir, fill(written)));
+  const path = (written: string) => withoutLinks(resolve(file.dir, fill(written)));
   const fillAll = (value: unknown): unknown => {
     if (typeof value === 'string') return fill(value);
     if (Array.isArray(value)) return value.map(fillAll);
@@ -49,7 +48,7 @@ export function toCodexLaunch(
 
   const named = Object.entries(template.workspaces ?? {}).map(([name, entry]) => ({
     isUsers: entry.users?.includes(user.name) ?? true,
-    workspace: { name, path: path(entry.path), inPlace: entry.in_place, readOnly: entry.read_only },
+    workspace: resolveWorkspace(name, entry, { file, fill, secrets: context.user?.secrets }),
   }));
   const operatorHome = program.env.CODEX_HOME ?? variable(env, 'CODEX_HOME') ?? join(homeOf(env), '.codex');
   const secretFiles = Object.keys(env).filter(
@@ -61,6 +60,7 @@ export function toCodexLaunch(
     template.command === undefined || (program.command === 'codex' && !isOnPath(program.env))
       ? pinnedCodex()
       : undefined;
+  const tokens = named.flatMap(({ workspace }) => workspace.token?.replace(/^[^:]*:/, '') ?? []);
   const config = fillAll(template.codex_config ?? {}) as JsonObject;
   return {
     ...program,
@@ -69,12 +69,19 @@ export function toCodexLaunch(
     config,
     roles,
     lenses,
-    secrets: [...program.secrets, ...providerSecrets(config, program.env)],
+    secrets: [...program.secrets, ...providerSecrets(config, program.env), ...tokens],
     sandbox: template.sandbox !== 'none',
     mayEscalate: template.escalations === 'ask',
     readable: (template.sandbox_read ?? []).map(path),
     workspaces: [
-      { name: SCRATCH, path: real(user.dir), inPlace: true, readOnly: false },
+      {
+        name: SCRATCH,
+        path: withoutLinks(user.dir),
+        inPlace: true,
+        readOnly: false,
+        push: false,
+        network: [],
+      },
       ...named.flatMap(({ isUsers, workspace }) => (isUsers ? [workspace] : [])),
     ],
     hidden: [
@@ -86,8 +93,8 @@ export function toCodexLaunch(
         secretFiles.map((name) => resolve(env[name] ?? '')),
       ]
         .flat()
-        .map(real),
-      ...named.flatMap(({ isUsers, workspace }) => (isUsers ? [] : [workspace.path])),
+        .map(withoutLinks),
+      ...named.flatMap(({ isUsers, workspace }) => (isUsers ? [] : (workspace.path ?? []))),
     ],
     // One person's login never serves another.
     operatorHome: user.name === 'admin' ? operatorHome : undefined,

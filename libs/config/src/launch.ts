@@ -5,6 +5,7 @@ import { toCodexLaunch } from './codex-launch.js';
 import { parsePlaceholders } from './placeholders.js';
 import type { BackendConfig, ConfigFile } from './schema/backend.js';
 import { expandHome, homeOf, variable, type Variables } from './variables.js';
+import { withoutLinks } from './workspaces.js';
 
 /** What every child gets: enough to find programs and to read text. */
 const MINIMAL = ['PATH', 'HOME', 'USER', 'LOGNAME', 'SHELL', 'LANG', 'LC_*', 'TZ', 'TMPDIR', 'TERM'];
@@ -138,6 +139,16 @@ export function resolveLaunch(backend: BackendConfig, context: LaunchContext): L
       : [],
   );
   return { ...launch, secrets: secrets([...launch.secrets, ...gateways]) };
+}
+
+/** The folders of a backend's workspaces, less those whose path depends on the user. */
+export function commonWorkspaceFolders({ template, file }: BackendConfig): string[] {
+  return Object.values(template.workspaces ?? {}).flatMap(({ path }) =>
+    path === undefined ||
+    parsePlaceholders(path).some(({ kind }) => ['user', 'user_dir', 'secret'].includes(kind))
+      ? []
+      : [withoutLinks(resolve(file.dir, expand(path, file, {})))],
+  );
 }
 
 /** The values of options such as `--api-key VALUE` and `--token=VALUE`. */

@@ -6,7 +6,7 @@ import { translate } from './formats/clients.js';
 import { type Document, type Path, Unreadable } from './formats/document.js';
 import { decode, readDocument } from './formats/read.js';
 import { expand, isGatewaysOwn, resolveLaunch } from './launch.js';
-import { BACKEND_KEYS, type BackendConfig, codexWarning, toBackend } from './schema/backend.js';
+import { BACKEND_KEYS, type BackendConfig, codexWarnings, toBackend } from './schema/backend.js';
 import { configFile } from './schema/file.js';
 import type { Variables } from './variables.js';
 import { resolveWebhook } from './webhook.js';
@@ -102,8 +102,7 @@ export function parseConfig(
   }
   if (problems.length > 0) throw refuse(problems);
   for (const [name, entry] of Object.entries(parsed.data.backends)) {
-    const message = codexWarning(entry);
-    if (message !== undefined) warnings.push({ path: ['backends', name], message });
+    warnings.push(...codexWarnings(entry).map((message) => ({ path: ['backends', name], message })));
   }
   return {
     ...parsed.data,

@@ -4,12 +4,15 @@ import type { StoredResult, ToolResult } from './result.js';
 /** The name of the file in which a result carries what its run changed. */
 export const DIFF_FILE = 'changes.diff';
 
+/** The name of the file that holds a session's edits exactly, for `git apply`. */
+export const PATCH_FILE = 'edits.patch';
+
 const fileUri = (runId: string, index: number) => `toolgate://runs/${runId}/files/${index}`;
 
 /** Adds a file to a result, where it costs a model nothing until it is opened. Returns a link for `structuredContent.links`. */
-export function attach(result: ToolResult, runId: string, name: string, text: string): string {
+export function attach(result: ToolResult, runId: string, name: string, content: string | Buffer): string {
   const mimeType = name.endsWith('.md') ? 'text/markdown' : 'text/plain';
-  const resource = { uri: `toolgate:${name}`, mimeType, blob: Buffer.from(text).toString('base64') };
+  const resource = { uri: `toolgate:${name}`, mimeType, blob: Buffer.from(content).toString('base64') };
   return fileUri(runId, result.content.push({ type: 'resource', resource }) - 1);
 }
 

@@ -17,6 +17,9 @@ export const SESSION_TOOLS = [
   'saved',
 ] as const;
 
+/** Codex's further session tools. A config may have a role of the same name, which then takes the tool's place. */
+export const REPLACEABLE_TOOLS = ['update', 'publish'] as const;
+
 export const TASK_ROLES = [
   'research',
   'brainstorm',
@@ -31,7 +34,8 @@ export const REVIEW_GATES = ['review_plan', 'review_code', 'review_docs', 'revie
 
 /** `throwaway` may write, in a copy that is then dropped. `scratch` edits the user's private workspace. */
 export const ROLE_MODES = ['read_only', 'edit', 'throwaway', 'scratch'] as const;
-export const EFFORTS = ['none', 'minimal', 'low', 'medium', 'high', 'xhigh'] as const;
+/** Which reasoning efforts exist depends on the model, so only Codex's catalogue can tell. */
+export const EFFORT_NAME = /^[a-z_]{1,20}$/;
 
 /** What an admin may say about a role. */
 export interface RoleSettings {
@@ -41,7 +45,7 @@ export interface RoleSettings {
   /** Added to the prompt, so that the built-in one can go on improving. */
   extraPrompt?: string;
   mode?: (typeof ROLE_MODES)[number];
-  effort?: (typeof EFFORTS)[number];
+  effort?: string;
   model?: string;
   timeoutS?: number;
   maxRounds?: number;

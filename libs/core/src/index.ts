@@ -3,6 +3,7 @@ export { type Escalation, runPageUrl } from './approval.js';
 export { canonicalJson, countValues, isRecord, type JsonObject } from './json.js';
 export {
   type CodexLaunch,
+  FORGES,
   type HttpLaunch,
   type Launch,
   type ProcessLaunch,
@@ -50,9 +51,10 @@ export {
 } from './run.js';
 export { endsWithin, OVER, pause, repeat, unlessAborted } from './timing.js';
 export { Schema, typeOf } from './schema.js';
-export { attach, DIFF_FILE, resolveLinks } from './attachments.js';
+export { attach, DIFF_FILE, PATCH_FILE, resolveLinks } from './attachments.js';
 export {
-  EFFORTS,
+  EFFORT_NAME,
+  type REPLACEABLE_TOOLS,
   REVIEW_GATES,
   ROLE_MODES,
   type RoleSettings,

@@ -27,11 +27,30 @@ export interface HttpLaunch extends LaunchBase {
 /** The name of each user's private workspace. */
 export const SCRATCH = 'scratch';
 
+export const FORGES = ['github', 'gitlab', 'gitea'] as const;
+
 export interface Workspace {
   name: string;
-  path: string;
+  /** The folder on the worker. A workspace has either this or a `url`. */
+  path?: string;
+  /** The repository that the gateway clones. It holds no password. */
+  url?: string;
   inPlace: boolean;
   readOnly: boolean;
+  /** For fetching, pushing and opening pull requests. It may be `name:token`. */
+  token?: string;
+  /** The personal secret that `token` needs, if this user has not set it. */
+  missingSecret?: string;
+  push: boolean;
+  forge?: (typeof FORGES)[number];
+  /** The forge's API, where it cannot be told from the repository's URL. */
+  forgeUrl?: string;
+  /** This user's address in the commits that they publish. */
+  authorEmail?: string;
+  /** A shell command that prepares each new worktree. */
+  setup?: string;
+  /** The hosts that `setup` and commands may reach. */
+  network: string[];
 }
 
 /** Its paths are absolute and free of links. */

@@ -32,7 +32,7 @@ export function splitFiles(result: ToolResult): { result: StoredResult; bytes: B
     if (typeof base64 !== 'string') return holder;
     const data = Buffer.from(base64, 'base64');
     const mime = typeof holder.mimeType === 'string' ? holder.mimeType : 'application/octet-stream';
-    const name = /^toolgate:([\w.-]{1,150}\.(?:md|txt|diff))$/.exec(String(holder.uri))?.[1];
+    const name = /^toolgate:([\w.-]{1,150}\.(?:md|txt|diff|patch))$/.exec(String(holder.uri))?.[1];
     files.push({ index, mime, size: data.length, ...(name !== undefined && { name }) });
     bytes.push(data);
     return rest;

@@ -64,6 +64,10 @@ const callText = (backend: string, tool: string, args: JsonObject, sessionId?: s
   canonicalJson([backend, tool, sessionId, args]);
 const requestHash = ({ caller }: Origin, call: string) => sha256(caller.token.id + call);
 
+/** The gateway's own tools take `timeout_s` as an argument, since not every door has another way to give it. 0 means the default. */
+const ownTimeout = (tool: Tool, { timeout_s: asked }: JsonObject) =>
+  typeof asked === 'number' && asked > 0 ? asked : (tool._meta?.[OWN_TIMEOUT] as number | undefined);
+
 const perhapsAccepted = (cause: unknown) =>
   new ToolgateError(
     'database_away',
@@ -187,7 +191,7 @@ export class Calls {
     const session = isOwn
       ? await this.sessions.forCall(origin.caller, backend.name, tool, input.arguments, sent)
       : sent;
-    const ownTimeoutS = isOwn ? (tool._meta?.[OWN_TIMEOUT] as number | undefined) : undefined;
+    const ownTimeoutS = isOwn ? ownTimeout(tool, input.arguments) : undefined;
     const draft = draftRun(origin, backend, input.timeoutS ?? ownTimeoutS ?? backend.defaultTimeoutS);
     if (isMethod) draft.method = tool.name;
     const reference = input.reference && referenceHash(origin.caller, input.reference);

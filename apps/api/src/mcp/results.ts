@@ -28,7 +28,14 @@ export async function toolResult(
     const text = `${state} ${how} run_id ${run.id} to wait for its result, and do not make the call again.${session}`;
     return { ...textResult(text, hasOutputSchema), _meta: own };
   }
-  if (!run.result) return { ...textResult(run.error?.message ?? run.status, true), _meta: own };
+  // Many clients show the model only the text, and it needs this id to go on, above all after a failure.
+  const session = run.sessionId === null ? [] : textResult(`session_id: ${run.sessionId}`).content;
+  if (!run.result)
+    return {
+      content: [...textResult(run.error?.message ?? run.status).content, ...session],
+      isError: true,
+      _meta: own,
+    };
   const whole = joinFiles(run.result, await services.runs.fileBytes(run));
   // A prompt or a log would fill the model's context, so what the result links to is left behind its link.
   const fileUrl = (index: number) =>
@@ -38,7 +45,5 @@ export async function toolResult(
   if (linked.length > 0)
     content.push({ type: 'text', text: linked.map(({ label, url }) => `${label}: ${url}`).join('\n') });
   const result = fitResult({ ...whole, content, structuredContent: structured }, isModern);
-  // Many clients show the model only the text, and it needs this id to go on.
-  const session = run.sessionId === null ? [] : textResult(`session_id: ${run.sessionId}`).content;
   return { ...result, content: [...result.content, ...session], _meta: { ...result._meta, ...own } };
 }

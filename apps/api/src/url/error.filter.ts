@@ -10,13 +10,19 @@ import { acceptedFormat, type Format, formatOf } from './pages/format.js';
 import { queryOf } from './parameters.js';
 import { visits } from './visit.js';
 
-export function errorAnswer({ code, message }: RunError, more: object = {}): Answer {
+export function errorAnswer(
+  { code, message }: RunError,
+  more: { session_id?: string; run_id?: string; status?: string } = {},
+): Answer {
   const status = HTTP_STATUS[code];
   return {
     status,
     json: { detail: message, code, ...more },
     title: `Error ${status}`,
-    blocks: () => [`Error ${status} (${code}): ${message}`],
+    blocks: () => [
+      `Error ${status} (${code}): ${message}`,
+      ...(more.session_id === undefined ? [] : [`session_id: ${more.session_id}`]),
+    ],
   };
 }
 

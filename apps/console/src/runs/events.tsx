@@ -5,11 +5,13 @@ import { Output } from '../ui/exact';
 import { Empty } from '../ui/loaded';
 import { duration, exactly } from '../ui/time';
 
+const isCommand = (type: string) => type === 'command' || type === 'setup';
+
 export function Events({ run }: { run: Run }) {
   const { events } = run;
   // A command's end says all that its start did.
   const isSuperseded = ({ id, type, data }: RunEvent) =>
-    type === 'command' &&
+    isCommand(type) &&
     data.status === 'started' &&
     events.some((later) => later.id > id && later.data.command === data.command);
   if (events.length === 0)
@@ -23,6 +25,7 @@ export function Events({ run }: { run: Run }) {
             <div className="facts">
               <strong>{type.replaceAll('_', ' ')}</strong>
               {typeof data.lens === 'string' && <Badge>{data.lens}</Badge>}
+              {typeof data.agent === 'string' && <Badge>{data.agent}</Badge>}
               {typeof data.status === 'string' && <Badge>{data.status}</Badge>}
               <time className="muted" dateTime={created_at} title={exactly(created_at)}>
                 +{duration(Date.parse(created_at) - Date.parse(run.created_at))}
@@ -39,8 +42,7 @@ const textOf = (value: unknown) =>
   typeof value === 'string' ? value : value === undefined ? '' : JSON.stringify(value);
 
 function Body({ type, data }: Pick<RunEvent, 'type' | 'data'>) {
-  if (type === 'command')
-    return <Output>{`$ ${textOf(data.command)}\n${textOf(data.output)}`.trim()}</Output>;
+  if (isCommand(type)) return <Output>{`$ ${textOf(data.command)}\n${textOf(data.output)}`.trim()}</Output>;
   if (type === 'call')
     return (
       <Link href={`/runs/${textOf(data.run_id)}`}>
@@ -52,6 +54,7 @@ function Body({ type, data }: Pick<RunEvent, 'type' | 'data'>) {
       .filter(Boolean)
       .join(': '),
     edit: Array.isArray(data.paths) ? data.paths.join('\n') : undefined,
+    sub_agent: '',
     approval: `To ${data.kind === 'command' ? 'run a command' : 'change files'} outside the sandbox`,
   };
   return (

@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { appServersOf, callCodex, runCodex, writeFiles } from '../harness/codex.js';
 import { get, open } from '../harness/http.js';
-import { addFile, held, shell, startModel } from '../harness/model.js';
+import { addFile, held, MODEL, shell, startModel } from '../harness/model.js';
 import { query, startPostgres } from '../harness/services.js';
 import { processesWith, until } from '../harness/signals.js';
 import { Site } from '../harness/site.js';
@@ -51,7 +51,7 @@ describe('chat', () => {
   test('listing the tools starts no Codex', async () => {
     const names = (await get(server, '/codex/tools')).body.tools.map(({ name }) => name);
     expect(names.join(' ')).toBe(
-      'chat list_sessions steer interrupt fork compact archive unarchive diff apply discard saved research brainstorm plan build validate sync_docs reverse_engineer implement_plan review_plan review_code review_docs review',
+      'chat list_sessions steer interrupt fork compact archive unarchive diff apply update publish discard saved research brainstorm plan build validate sync_docs reverse_engineer implement_plan review_plan review_code review_docs review',
     );
     expect(appServersOf(server)).toEqual([]);
   });
@@ -81,7 +81,7 @@ describe('chat', () => {
     expect(await site.json('usage')).toEqual([
       {
         user: 'admin',
-        model: 'gpt-5.5',
+        model: MODEL,
         runs: 2,
         input_tokens: 30,
         cached_input_tokens: 0,
@@ -142,18 +142,18 @@ describe('chat', () => {
 
   test('effort, verbosity and web search hold for one message, and a model for the session', async () => {
     const asked = () => {
-      const { model: name, reasoning, text, tools } = model.requests.at(-1);
+      const { model: name, reasoning, text } = model.requests.at(-1);
       return {
         name,
         effort: reasoning.effort,
         verbosity: text.verbosity,
-        search: tools.some(({ type }) => type === 'web_search'),
+        search: 'web_search' in model.tools(),
       };
     };
     const { session_id } = await chat('Plain.');
     const usual = asked();
     await chat('Special.', { session_id, reasoning_effort: 'high', verbosity: 'high', web_search: 'live' });
-    expect(asked()).toEqual({ name: 'gpt-5.5', effort: 'high', verbosity: 'high', search: true });
+    expect(asked()).toEqual({ name: MODEL, effort: 'high', verbosity: 'high', search: true });
     await chat('Plain again.', { session_id });
     expect(asked()).toEqual({ ...usual, search: false });
 

@@ -113,8 +113,12 @@ describe('what is reviewed', () => {
     const built = await call('build', { message: 'Edit.', workspace: 'clean' });
     const path = 'code/a.js';
     const { session_id } = await call('review', { edits_of: built.session_id, path, criteria: 'True.' });
+    rig.model.script(shell(`cat ${path}`));
     await call('review', { session_id, path });
-    expect(rig.model.prompt()).toMatch(/round 2.*Edited line/s);
+    expect([rig.model.prompt(), rig.model.output()]).toEqual([
+      expect.stringContaining('round 2'),
+      expect.stringContaining('Edited line'),
+    ]);
     writeFiles(site.path('clean'), { [path]: 'Moved on.' });
     expect(await refusal('review', { session_id })).toMatch(/^409 .*no longer fit/);
     writeFiles(site.path('clean'), { [path]: '' });
@@ -151,7 +155,7 @@ describe('what is reviewed', () => {
     ['review_code', { workspace: 'shop', base: 'mian' }, /^400 base: the ref "mian" does not exist.*main/],
     ['review_code', { workspace: 'shop', commit: '--output=/tmp/x' }, /^400 commit: the ref/],
     ['review_code', { workspace: 'shop', base: 'main', commit: 'HEAD' }, /^400 base and commit/],
-    ['review_code', {}, /^400 .*scratch is not the top of a git repository/],
+    ['review_code', {}, /^400 .*scratch is not in a git repository/],
     ['review_code', { workspace: 'shop', mode: 'edit' }, /^400 .*mode/],
     ['review_docs', { workspace: 'clean', path: 'big' }, /^413 The docs .* over 200 KB/],
     ['review_docs', { workspace: 'clean', path: 'code' }, /^400 .* holds no docs/],

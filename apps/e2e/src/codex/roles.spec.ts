@@ -6,7 +6,7 @@ import { git, makeRepository, writeFiles } from '../harness/codex.js';
 import { ROOT } from '../harness/command.js';
 import { get, open, runReaches } from '../harness/http.js';
 import { SDKS } from '../harness/mcp.js';
-import { addFile, callTool, held, MODEL_KEY, report, shell, verdict } from '../harness/model.js';
+import { addFile, callTool, held, MODEL, MODEL_KEY, report, shell, verdict } from '../harness/model.js';
 import { Person } from '../harness/person.js';
 import { until } from '../harness/signals.js';
 import { BOOTSTRAP } from '../harness/site.js';
@@ -155,10 +155,10 @@ describe('a task role', () => {
     for (const web_search of [undefined, true]) {
       rig.model.script(report('Found.'));
       await call('research', { message: 'Look.', web_search });
-      expect([
-        rig.model.requests.at(-1).tools.some(({ type }) => type === 'web_search'),
-        rig.model.prompt().includes('no web search'),
-      ]).toEqual([web_search ?? false, !web_search]);
+      expect(['web_search' in rig.model.tools(), rig.model.prompt().includes('no web search')]).toEqual([
+        web_search ?? false,
+        !web_search,
+      ]);
     }
     expect(await refusal('research', { message: 'Write.', mode: 'edit' })).toMatch(/^400 .*mode/);
   });
@@ -274,17 +274,22 @@ describe('implement_plan', () => {
   const doTask = () => addFile(`${task().at(-1)}.js`, task());
 
   test('takes the unticked tasks in one session, stops at max_rounds, and goes on from there', async () => {
-    rig.model.script(report('Half.', { completeness: 'partial' }), doTask, report('Did A.'));
+    rig.model.script(
+      addFile('A.js', 'half'),
+      report('Half.', { completeness: 'partial' }),
+      doTask,
+      report('Did A.'),
+    );
     const first = await inShop('implement_plan', { plan, max_rounds: 2 });
     expect(first.structured).toMatchObject({
       completeness: 'partial',
       rounds: 2,
       tasks_left: ['Task 3: C'],
       files_changed: ['A.js'],
-      usage: { total_tokens: 45 },
+      usage: { total_tokens: 60 },
     });
     expect(await sql('SELECT input_tokens FROM token_usage WHERE run_id = $1', [first.run_id])).toEqual([
-      { input_tokens: 30 },
+      { input_tokens: 40 },
     ]);
 
     const { session_id } = first;
@@ -362,7 +367,7 @@ describe('the loop', () => {
         kind: 'plan',
         slug,
         time: expect.stringMatching(/^20.*Z$/),
-        model: 'gpt-5.5',
+        model: MODEL,
         codex_version: expect.stringMatching(/^\d+\.\d+/),
         target: 'shop',
       },
@@ -426,11 +431,7 @@ describe('the loop', () => {
 });
 
 describe('use_backends', () => {
-  const offered = () =>
-    rig.model.requests
-      .at(-1)
-      .tools.map(({ name }) => name)
-      .filter((name) => name?.startsWith('u__'));
+  const offered = () => Object.keys(rig.model.tools()).filter((name) => name.startsWith('u__'));
   const ask = (more, options) => call('chat', { message: 'Use it.', use_backends: ['u'], ...more }, options);
   const childOf = (runId) =>
     until(
@@ -490,7 +491,7 @@ describe('use_backends', () => {
   test('describes in words a schema that Codex cannot take', async () => {
     rig.model.script(callTool('u__tangled', { pair: ['a', 1] }), 'Called.');
     await ask();
-    const { description } = rig.model.requests.at(-1).tools.find(({ name }) => name === 'u__tangled');
+    const description = rig.model.tools().u__tangled;
     expect([description, JSON.stringify(rig.model.output())]).toEqual([
       expect.stringContaining('"pair":{"type":"array"'),
       expect.stringContaining('sound'),

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, globSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { callCodex, git, makeRepository, writeFiles } from '../harness/codex.js';
 import { get, open } from '../harness/http.js';
@@ -9,7 +9,7 @@ import { Site } from '../harness/site.js';
 const site = new Site();
 const [shop, live, plain] = ['shop', 'live', 'plain'].map((name) => site.path(name));
 const read = (folder, name) => readFileSync(join(folder, name), 'utf8');
-const worktrees = () => git(shop, 'worktree', 'list').trim().split('\n').length - 1;
+const worktrees = () => globSync('codex/*/*/*/worktrees/*', { cwd: site.dataDir }).length;
 let model, server;
 const call = (tool, args, options) => callCodex(server, tool, args, options);
 

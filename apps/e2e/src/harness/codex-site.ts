@@ -1,5 +1,5 @@
 import { callCodex } from './codex.js';
-import { startModel } from './model.js';
+import { shell, startModel } from './model.js';
 import { query, startPostgres } from './services.js';
 import { Site } from './site.js';
 
@@ -11,6 +11,12 @@ export function useCodexSite(backends) {
     site,
     call: (tool, args, options) => callCodex(rig.server, tool, args, options),
     sql: (text, values) => query(site.env.DATABASE_URL, text, values),
+    /** Has Codex run a command, by default with the right to edit. The answer also has what the command wrote, as `output`. */
+    async run(command, args, options) {
+      rig.model.script(shell(command));
+      const answer = await rig.call('chat', { message: 'Run it.', mode: 'edit', ...args }, options);
+      return { ...answer, output: answer.http === 200 ? rig.model.output() : undefined };
+    },
     /** The answer to a call that must be refused without a word to the model. */
     async refusal(tool, args, options) {
       const before = rig.model.requests.length;
@@ -22,7 +28,7 @@ export function useCodexSite(backends) {
   beforeAll(async () => {
     [rig.model, postgres] = await Promise.all([startModel(), startPostgres()]);
     site.env.DATABASE_URL = await postgres.newDatabase();
-    rig.server = await site.configure({ backends: backends(rig.model, site) }).start('serve');
+    rig.server = await site.configure({ backends: await backends(rig.model, site) }).start('serve');
   });
   afterAll(async () => {
     rig.model.close();

@@ -6,6 +6,45 @@ import { until } from './signals.js';
 export const MODEL_KEY = 'the-key-of-the-scripted-model';
 let ids = 0;
 
+/** `npm run test:default-model` names no model, so Codex picks its own, which calls its tools from scripts. */
+export const USES_DEFAULT_MODEL = process.env.CODEX_TEST_MODEL === 'default';
+export const MODEL = USES_DEFAULT_MODEL ? 'gpt-6.3-astra' : 'gpt-5.5';
+
+export const message = (text, phase) => ({
+  type: 'message',
+  role: 'assistant',
+  id: `msg-${++ids}`,
+  phase,
+  content: [{ type: 'output_text', text }],
+});
+
+/** The tools that a request offers, which newer models get among its input, in namespaces. */
+const toolsOf = ({ tools = [], input }) =>
+  [...tools, ...input.flatMap((item) => item.tools ?? [])].flatMap((tool) => tool.tools ?? tool);
+
+/** Each offered tool's description, by its name. In code mode most are sections of the description of `exec`. */
+function descriptionsIn(request) {
+  const sections = (text) =>
+    text
+      .split(/^### (?=`)/m)
+      .slice(1)
+      .map((section) => [/`(.*?)`/.exec(section)[1], section]);
+  return Object.fromEntries(
+    toolsOf(request).flatMap(({ type, name = type, description = '' }) =>
+      name === 'exec' ? sections(description) : [[name, description]],
+    ),
+  );
+}
+
+/** A model in code mode makes the same call from a script. */
+function inCodeMode(item, request) {
+  const direct = toolsOf(request).map(({ name }) => name);
+  if (item.name === undefined || !direct.includes('exec') || direct.includes(item.name)) return item;
+  const call = `await tools.${item.name}(${item.arguments ?? JSON.stringify(item.input)})`;
+  const input = `// @exec: {"yield_time_ms": 100000}\nconst result = ${call}; text(result.output ?? result);`;
+  return { type: 'custom_tool_call', call_id: item.call_id, name: 'exec', input };
+}
+
 export const shell = (cmd, more) => ({
   type: 'function_call',
   call_id: `call-${++ids}`,
@@ -64,7 +103,7 @@ export function held(step) {
 
 /**
  * The one part that is not real: a language model that answers from a script. A step is a message, a tool
- * call, `{status, error}`, `{breaksAfter: message}`, or a function from the request to one of those. Past the script's end it says "ok". Each answer costs 10 + 5 tokens.
+ * call, a list of those, `{status, error}`, `{breaksAfter: message}`, or a function from the request to one of those. Past the script's end it says "ok". Each answer costs 10 + 5 tokens.
  */
 export async function startModel() {
   const steps = [];
@@ -72,24 +111,19 @@ export async function startModel() {
   const server = createServer(async (request, response) => {
     if (request.method !== 'POST' || request.url !== '/v1/responses')
       return response.writeHead(request.headers.upgrade ? 426 : 404).end();
-    requests.push({ ...(await json(request)), authorization: request.headers.authorization });
+    const asked = { ...(await json(request)), authorization: request.headers.authorization };
+    requests.push(asked);
     const planned = steps.shift() ?? 'ok';
-    const next = typeof planned === 'function' ? planned(requests.at(-1)) : planned;
+    const next = typeof planned === 'function' ? planned(asked) : planned;
     const { breaksAfter } = next;
     const step = next.take ? await next.take() : (breaksAfter ?? next);
     if (step.status) return response.writeHead(step.status).end(JSON.stringify({ error: step.error }));
-    const item =
-      typeof step === 'string'
-        ? {
-            type: 'message',
-            role: 'assistant',
-            id: `msg-${++ids}`,
-            content: [{ type: 'output_text', text: step }],
-          }
-        : step;
+    const items = [step]
+      .flat()
+      .map((item) => (typeof item === 'string' ? message(item) : inCodeMode(item, asked)));
     const usage = { input_tokens: 10, output_tokens: 5, total_tokens: 15 };
     const events = [
-      { type: 'response.output_item.done', item },
+      ...items.map((item) => ({ type: 'response.output_item.done', item })),
       { type: 'response.completed', response: { id: `response-${++ids}`, usage } },
     ];
     if (breaksAfter) events.pop();
@@ -101,7 +135,7 @@ export async function startModel() {
 
   /** Settings under which Codex reaches this model and nothing else. */
   const loopbackOnly = {
-    model: 'gpt-5.5',
+    ...(!USES_DEFAULT_MODEL && { model: MODEL }),
     chatgpt_base_url: `${origin}/backend-api/`,
     openai_base_url: `${origin}/v1`,
     check_for_update_on_startup: false,
@@ -135,7 +169,11 @@ export async function startModel() {
     seen: () => JSON.stringify(requests.at(-1).input),
     prompt: () => promptOf(requests.at(-1)),
     /** What its last tool call gave. */
-    output: () => requests.at(-1).input.findLast(({ type }) => type?.endsWith('_output')).output,
+    output() {
+      const { output } = requests.at(-1).input.findLast(({ type }) => type?.endsWith('_output'));
+      return Array.isArray(output) ? output.map(({ text }) => text).join('') : output;
+    },
+    tools: () => descriptionsIn(requests.at(-1)),
     close: () => void server.close().closeAllConnections(),
   };
 }

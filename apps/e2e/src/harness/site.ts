@@ -23,6 +23,8 @@ export class Site {
   dataDir = join(this.home, '.toolgate');
   configPath = join(this.home, 'config.yaml');
   env = { PATH: process.env.PATH, HOME: this.home, TOOLGATE_TOKEN: BOOTSTRAP, NODE_COMPILE_CACHE };
+  /** The checkout whose build is run. By default it is this one. */
+  root = undefined;
   processes = [];
   #gates = 0;
 
@@ -64,7 +66,7 @@ export class Site {
   }
 
   spawn(args, env = {}) {
-    const started = new Toolgate(args, { ...this.env, ...env });
+    const started = new Toolgate(args, { ...this.env, ...env }, this.root);
     this.processes.push(started);
     return started;
   }

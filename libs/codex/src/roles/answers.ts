@@ -1,8 +1,10 @@
 // What Codex is asked to answer with, and how that is read. The model's provider enforces the schemas, but an
 // answer can still be cut off, and not every provider does.
-import { isRecord, type JsonObject } from '@toolgate/core';
+import { isRecord, type JsonObject, Schema } from '@toolgate/core';
 import { z } from 'zod';
 import { parseJson } from '../tools/reply.js';
+import { closed, strictOutputSchema, withoutAddedNulls } from '../tools/strict-schema.js';
+import type { Role } from './role.js';
 
 const task = z.object({
   summary: z
@@ -12,6 +14,15 @@ const task = z.object({
   facts: z.array(z.string()).describe('What you saw for yourself, each with its evidence.'),
   next_steps: z.array(z.string()).describe('What the caller should do now, in order.'),
   warnings: z.array(z.string()).describe('Risks, assumptions, and what you could not check.'),
+});
+
+/** What only some roles are asked. An answer that lacks one is still an answer. */
+const claims = z.object({
+  passed: z
+    .boolean()
+    .nullable()
+    .describe('true if every check ran and passed, false if one failed, and null if they could not all run.'),
+  verified: z.boolean().describe("Whether you saw the task's verification pass."),
 });
 
 const finding = z.object({
@@ -28,55 +39,48 @@ const review = z.object({
   verdict: z.enum(['approved', 'revise', 'incomplete']),
 });
 
-export type TaskAnswer = z.infer<typeof task> & { more: JsonObject };
+export type TaskAnswer = z.infer<typeof task> & Partial<z.infer<typeof claims>> & { more: JsonObject };
 export type Finding = z.infer<typeof finding>;
 export type ReviewAnswer = z.infer<typeof review>;
 
-/** Providers take a schema only if each of its objects requires every property, and allows no other. */
-function closed(schema: unknown): unknown {
-  if (Array.isArray(schema)) return schema.map(closed);
-  if (!isRecord(schema)) return schema;
-  const entries = Object.entries(schema).flatMap(([key, value]) => {
-    if (key === '$schema') return [];
-    const holdsNames = ['properties', '$defs', 'definitions'].includes(key) && isRecord(value);
-    if (holdsNames)
-      return [[key, Object.fromEntries(Object.entries(value).map(([name, each]) => [name, closed(each)]))]];
-    return [[key, ['items', 'anyOf'].includes(key) ? closed(value) : value]];
-  });
-  const whole = isRecord(schema.properties) && {
-    type: schema.type ?? 'object',
-    required: Object.keys(schema.properties),
-    additionalProperties: false,
-  };
-  return { ...Object.fromEntries(entries), ...whole };
-}
-
-export const REVIEW_SCHEMA = closed(z.toJSONSchema(review)) as JsonObject;
+export const REVIEW_SCHEMA = closed(z.toJSONSchema(review));
 
 const propertiesOf = (schema: JsonObject | undefined) =>
   isRecord(schema?.properties) ? schema.properties : {};
 
 /** The fields of every task, those of the role's own schema, and under `output` the caller's. */
-export function taskSchema(own: JsonObject | undefined, callers: JsonObject | undefined): JsonObject {
-  const { $defs, definitions, ...output } = callers ?? {};
+export function taskSchema({ outputSchema: own, claim }: Role, callers?: JsonObject): JsonObject {
+  const { $defs, definitions, ...output } = callers ? strictOutputSchema(callers, false) : {};
+  const claimed = claim && { [claim]: propertiesOf(z.toJSONSchema(claims))[claim] };
   const merged = (a: unknown, b: unknown) =>
     isRecord(a) || isRecord(b) ? { ...(a as object), ...(b as object) } : undefined;
   return closed({
-    properties: { ...propertiesOf(own), ...(callers && { output }), ...z.toJSONSchema(task).properties },
+    properties: {
+      ...claimed,
+      ...propertiesOf(own),
+      ...(callers && { output }),
+      ...z.toJSONSchema(task).properties,
+    },
     $defs: merged(own?.$defs, $defs),
     definitions: merged(own?.definitions, definitions),
-  }) as JsonObject;
+  });
 }
 
 /** Some models put the object in a code fence even so. Prose around it is not looked through. */
 const parse = (text: string) => parseJson(text.trim().replace(/^```(?:json)?\n([^]*)\n```$/, '$1'));
 
 /** Undefined unless it has every field of a task, and any field of the role's own fits its schema. */
-export function readTask(text: string, own: JsonObject | undefined): TaskAnswer | undefined {
+export function readTask(
+  text: string,
+  { outputSchema: own }: Role,
+  callers?: JsonObject,
+): TaskAnswer | undefined {
   const value = parse(text);
-  const answer = task.safeParse(value).data;
-  if (!answer || !isRecord(value)) return undefined;
-  const names = Object.keys(propertiesOf(own)).filter((name) => !(name in answer));
+  const usual = task.safeParse(value).data;
+  if (!usual || !isRecord(value)) return undefined;
+  if (callers && 'output' in value) value.output = withoutAddedNulls(value.output, Schema.of(callers));
+  const answer = { ...usual, ...claims.partial().safeParse(value).data };
+  const names = Object.keys(propertiesOf(own)).filter((name) => !(name in usual));
   const more = Object.fromEntries(
     [...names, 'output'].flatMap((name) => (name in value ? [[name, value[name]]] : [])),
   );

@@ -25,7 +25,7 @@ const all = z.strictObject({
   plan: text('The plan, in Markdown.'),
   path: text('A path in the workspace.'),
   material: text('The text to review.'),
-  base: text('A branch, tag or commit: everything since, committed or not.'),
+  base: text('A branch, tag or commit: everything since, committed or not. With ref, base...ref.'),
   commit: text('One commit.'),
   diff: z.string().optional().describe('A pasted diff.'),
   diff_base: text('A branch, tag or commit. What has changed since is checked first.'),
@@ -65,6 +65,7 @@ const SHARED: Name[] = [
   'brief',
   'session_id',
   'workspace',
+  'ref',
   'cwd',
   'model',
   'reasoning_effort',
@@ -73,6 +74,7 @@ const SHARED: Name[] = [
   'files',
   'images',
   'use_backends',
+  'timeout_s',
 ];
 const BY_MODE: Record<Role['mode'], Name[]> = {
   read_only: [],
@@ -90,7 +92,7 @@ export function argumentsOf({ kind, mode, material }: Role, lensNames: string[])
   const names = [
     ...(material ? SOURCES[material] : []),
     ...(material && kind === 'review' ? NOTES[material] : []),
-    ...SHARED,
+    ...SHARED.filter((name) => name !== 'ref' || mode !== 'scratch'),
     ...BY_MODE[mode],
     ...BY_KIND[kind],
   ];

@@ -1,7 +1,8 @@
 import { attach, DIFF_FILE, type JsonObject, type ToolResult } from '@toolgate/core';
 import { stringify } from 'yaml';
 import type { Parts } from '../parts.js';
-import { reply } from '../tools/reply.js';
+import { renderQuestions, type UserQuestion } from '../threads/speech.js';
+import { reply, unlessEmpty } from '../tools/reply.js';
 import type { Message, Said, Speaker, Workplace } from '../tools/speaker.js';
 import type { RoleArguments } from './arguments.js';
 import type { Library } from './library.js';
@@ -29,6 +30,8 @@ export interface Outcome {
 export class Assignment {
   private readonly prompts: string[] = [];
   private log = '';
+  private readonly questions: UserQuestion[] = [];
+  private readonly subAgents = new Set<string>();
   private model?: string;
 
   constructor(
@@ -42,7 +45,7 @@ export class Assignment {
   async say(
     workplace: Workplace,
     args: RoleArguments,
-    message: Pick<Message, 'text' | 'output_schema' | 'side'> & { lens?: string },
+    message: Pick<Message, 'text' | 'output_schema' | 'side' | 'bookmark'> & { lens?: string },
   ): Promise<Said> {
     const { role, speaker } = this;
     const said = await speaker.say(workplace, {
@@ -55,6 +58,8 @@ export class Assignment {
       onEvent: (type, data) => this.note(type, { ...data, lens: message.lens }),
     });
     this.prompts.push(said.prompt);
+    this.questions.push(...said.turn.speech.questions);
+    for (const name of said.turn.subAgents) this.subAgents.add(name);
     this.model = said.thread.model;
     return said;
   }
@@ -98,7 +103,10 @@ export class Assignment {
     const { name } = this.role;
     const { summary, text, diff, isError = false } = outcome;
     const slug = isError ? undefined : asked;
-    const result = reply(brief ? summary : text, {});
+    const result = reply(
+      [brief ? summary : text, renderQuestions(this.questions)].filter(Boolean).join('\n\n'),
+      {},
+    );
     const file = (fileName: string, content: string) =>
       attach(result, run.id, fileName, this.parts.scrubber.text(content));
     const links = {
@@ -110,19 +118,21 @@ export class Assignment {
       log: file('log.txt', this.log),
       diff: diff ? file(DIFF_FILE, diff) : undefined,
     };
+    const questions = unlessEmpty(this.questions);
     const facts = {
       session_id: run.sessionId,
       slug,
       model: this.model,
       usage: job.usage,
+      sub_agents: unlessEmpty([...this.subAgents]),
       duration_ms: Math.round(performance.now() - job.startedAt),
     };
     return {
       ...result,
       isError,
       structuredContent: brief
-        ? { summary, ...outcome.essentials, links }
-        : { ...outcome.fields, summary, ...facts, links },
+        ? { summary, ...outcome.essentials, questions, links }
+        : { ...outcome.fields, summary, ...facts, questions, links },
     };
   }
 }

@@ -1,4 +1,4 @@
-import { isRecord, randomText } from '@toolgate/core';
+import { isRecord, randomText, type Workspace } from '@toolgate/core';
 import type { Workplace } from '../tools/speaker.js';
 import type { RoleArguments } from './arguments.js';
 import type { Assignment } from './assignment.js';
@@ -43,9 +43,7 @@ export function instructionsFor(
   const surroundings = [
     site.writable ? '' : 'You can read and run commands, but not write.',
     search === false || search === 'disabled' ? 'You have no web search.' : 'You may search the web.',
-    site.isolation === 'worktree' && site.writable
-      ? `You are in a copy of the workspace that lacks the files git ignores, such as installed dependencies. If a check needs those, copy them from ${workspace.path}.`
-      : '',
+    site.isolation === 'worktree' && site.writable ? aboutDependencies(workspace) : '',
   ];
   return [
     role.prompt,
@@ -54,6 +52,16 @@ export function instructionsFor(
     ),
     surroundings.filter(Boolean).join(' '),
   ];
+}
+
+function aboutDependencies({ setup, network }: Workspace): string {
+  if (setup !== undefined)
+    return "You are in a checkout of your own, which the workspace's setup command has prepared.";
+  const mend =
+    network.length > 0
+      ? 'install them here as the project says'
+      : 'say that it could not run, and that the workspace needs a setup command';
+  return `You are in a checkout of your own, which lacks the files git ignores. If a check needs dependencies that are not installed, ${mend}.`;
 }
 
 /** The given arguments among `names`, under their own names. */

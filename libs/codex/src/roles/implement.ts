@@ -19,12 +19,16 @@ interface Progress {
   done: string[];
   /** Those of them whose edits are in the workspace. */
   applied: string[];
+  /** Those of them whose verification could not run. */
+  unverified?: string[];
 }
 
 interface Round {
   task: Task;
   said: Said;
   answer: TaskAnswer | undefined;
+  /** Whether it left the files as no earlier round of this call had. */
+  madeProgress: boolean;
 }
 
 const isSpoilt = ({ committed, dropped }: Said) => committed === true || dropped === true;
@@ -53,6 +57,7 @@ export async function runPlan(assignment: Assignment, given: RoleArguments): Pro
     source: { plan: args.plan, path: args.path, slug: args.slug },
     done: before?.done ?? [],
     applied: before?.applied ?? [],
+    unverified: before?.unverified ?? [],
   };
   const most = Math.min(args.max_rounds ?? Infinity, role.maxRounds ?? 1);
   const rounds: Round[] = [];
@@ -74,13 +79,26 @@ export async function runPlan(assignment: Assignment, given: RoleArguments): Pro
       const isStuck =
         last !== undefined &&
         (isSpoilt(last.said) ||
-          (last.task.key === task?.key && (last.answer?.completeness ?? 'blocked') === 'blocked'));
+          (last.task.key === task?.key &&
+            ((last.answer?.completeness ?? 'blocked') === 'blocked' || !last.madeProgress)));
       if (!task || isStuck || job.interrupted || rounds.length >= most) {
         const pending = workplace.site.isolation === 'worktree';
         const diff = pending
           ? (await parts.store.edits(job.key)).diff
           : rounds.map(({ said }) => said.changes.diff).join('');
-        return summarize({ target, plan, tasks, rounds, diff, pending, interrupted: job.interrupted });
+        const unverified = tasks.filter(
+          ({ key }) => progress.done.includes(key) && progress.unverified?.includes(key),
+        );
+        return summarize({
+          target,
+          plan,
+          tasks,
+          unverified,
+          rounds,
+          diff,
+          pending,
+          interrupted: job.interrupted,
+        });
       }
 
       await parts.store.setProgress(job.key, ROLE, progress);
@@ -93,8 +111,8 @@ export async function runPlan(assignment: Assignment, given: RoleArguments): Pro
               `The plan is the file ${JSON.stringify(args.path)}. When the task is complete, and only then, tick its boxes there too.`,
             ];
       const said = await assignment.say(workplace, args, {
-        output_schema: taskSchema(role.outputSchema, undefined),
-        text: (isNew) =>
+        output_schema: taskSchema(role),
+        text: ({ isNew }) =>
           isNew || rounds.length === 0
             ? compose([...instructionsFor(assignment, args, workplace), ...ticking, TASK_RULES], earlier, [
                 ['plan', plan],
@@ -108,10 +126,14 @@ export async function runPlan(assignment: Assignment, given: RoleArguments): Pro
               ),
       });
       if (typeof said.end === 'object') throw said.end.failure;
-      const answer = said.end === 'completed' ? readTask(said.turn.answerText, role.outputSchema) : undefined;
-      rounds.push({ task, said, answer });
+      const answer = said.end === 'completed' ? readTask(said.turn.speech.finalText, role) : undefined;
+      // A round that takes back the one before it has changed files, and has got nowhere.
+      const isRepeat = rounds.some((round) => round.said.edits?.diff === said.edits?.diff);
+      rounds.push({ task, said, answer, madeProgress: said.changes.files.length > 0 && !isRepeat });
       if (answer?.completeness === 'complete' && !isSpoilt(said)) {
         progress.done.push(task.key);
+        const others = progress.unverified?.filter((key) => key !== task.key) ?? [];
+        progress.unverified = answer.verified === false ? [...others, task.key] : others;
         await parts.store.setProgress(job.key, ROLE, progress);
       }
       return undefined;
@@ -124,30 +146,33 @@ interface Standing {
   target: string;
   plan: string;
   tasks: Task[];
+  unverified: Task[];
   rounds: Round[];
   diff: string;
   pending: boolean;
   interrupted: boolean;
 }
 
-function summarize({ plan, tasks, rounds, interrupted, ...rest }: Standing): Outcome {
+function summarize({ plan, tasks, unverified, rounds, interrupted, ...rest }: Standing): Outcome {
   const open = tasks.filter(({ isTicked }) => !isTicked);
   const last = rounds.at(-1);
   const stoppedShort = last !== undefined && last.task.key === open[0]?.key;
   const fault = last && (stoppedShort || isSpoilt(last.said)) ? faultIn(last.said, last.answer) : undefined;
   const isBlocked = stoppedShort && last.answer?.completeness === 'blocked';
-  const why = isBlocked
-    ? 'Codex is blocked.'
-    : interrupted || fault !== undefined
-      ? 'It was stopped.'
-      : 'It has used its rounds.';
+  let why = 'It has used its rounds.';
+  if (isBlocked) why = 'Codex is blocked.';
+  else if (interrupted || fault !== undefined) why = 'It was stopped.';
+  else if (stoppedShort && !last.madeProgress)
+    why = `It stopped because the last round made no progress: it did not finish "${last.task.title}", and changed no file or only undid earlier changes.`;
+  const doubted = unverified.map(({ title }) => title);
   const all = (field: 'facts' | 'warnings') => rounds.flatMap(({ answer }) => answer?.[field] ?? []);
   const answer: TaskAnswer = {
     summary: [
       `${tasks.length - open.length} of ${tasks.length} tasks are done.${open.length > 0 ? ` ${why}` : ''}`,
+      ...(doubted.length > 0 ? [`Done but not verified: ${doubted.join('; ')}.`] : []),
       ...rounds.flatMap((round) => (round.answer ? [`${round.task.title}: ${round.answer.summary}`] : [])),
     ].join('\n\n'),
-    completeness: open.length === 0 ? 'complete' : isBlocked ? 'blocked' : 'partial',
+    completeness: open.length + doubted.length === 0 ? 'complete' : isBlocked ? 'blocked' : 'partial',
     facts: all('facts'),
     warnings: all('warnings'),
     next_steps: [
@@ -162,14 +187,15 @@ function summarize({ plan, tasks, rounds, interrupted, ...rest }: Standing): Out
     fault,
     raw: '',
     files: [...new Set(rounds.flatMap(({ said }) => said.changes.files))],
-    warnings: rounds.flatMap(({ said }) => said.warnings),
+    warnings: [...new Set(rounds.flatMap(({ said }) => said.warnings))],
   });
-  const raw = fault !== undefined && !last?.answer ? last?.said.turn.text : undefined;
+  const raw = fault !== undefined && !last?.answer ? last?.said.turn.speech.text : undefined;
   const fields = {
     ...outcome.fields,
     raw,
     rounds: rounds.length,
     tasks_done: tasks.length - open.length,
+    tasks_unverified: doubted,
     tasks_left: open.map(({ title }) => title),
   };
   return { ...outcome, fields };

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { join } from 'node:path';
 import { hasCode, quote, ToolgateError } from '@toolgate/core';
 import type { Workplace } from '../tools/speaker.js';
-import type { History } from '../workspaces/history.js';
+import type { History } from '../git/history.js';
 import type { RoleArguments } from './arguments.js';
 import type { Assignment } from './assignment.js';
 
@@ -49,6 +49,7 @@ export async function readText(
   const { [name]: pasted, path, slug } = args;
   onlyOne(args, name, 'path');
   // A plan that git ignores is in the workspace, but not in a worktree.
+  const folder = workspace.path ?? site.root;
   const read = (from: { root: string; cwd: string }) =>
     parts.paths.read('path', path ?? '', from, MAX_KB.text * 1000);
   let found: { target: string; text: string };
@@ -56,10 +57,7 @@ export async function readText(
   else if (path !== undefined)
     found = {
       target: path,
-      text: decode(
-        path,
-        await read(site).catch(() => read({ root: workspace.path, cwd: join(workspace.path, cwd) })),
-      ),
+      text: decode(path, await read(site).catch(() => read({ root: folder, cwd: join(folder, cwd) }))),
     };
   else if (name === 'plan' && slug !== undefined) {
     const text = await library.body(slug, 'plan');
@@ -81,9 +79,13 @@ export async function readText(
 
 async function readDiff({ parts }: Assignment, args: RoleArguments, workplace: Workplace): Promise<Material> {
   onlyOne(args, 'base', 'commit', 'diff');
-  const { base, commit, diff: pasted, edits_of } = args;
-  const { name } = workplace.workspace;
-  const find = async (): Promise<[target: string, { diff: string }]> => {
+  const { commit, diff: pasted, edits_of } = args;
+  const { ref, site, workspace } = workplace;
+  const name = ref === undefined ? workspace.name : `${ref} of ${workspace.name}`;
+  // A ref has nothing uncommitted but a session's edits, so without those it is compared with the default branch.
+  const isBareRef = ref !== undefined && (edits_of ?? commit ?? pasted) === undefined && !workplace.hasEdits;
+  const base = args.base ?? (isBareRef ? await (await site.project()).defaultBranch() : undefined);
+  const find = async (): Promise<[target: string, { diff: string; nestedRepositories?: string[] }]> => {
     if (pasted !== undefined) return ['a pasted diff', { diff: pasted }];
     if (commit !== undefined)
       return [
@@ -102,7 +104,7 @@ async function readDiff({ parts }: Assignment, args: RoleArguments, workplace: W
       await inHistory(workplace, (history) => history.uncommitted()),
     ];
   };
-  const [target, { diff }] = await find();
+  const [target, { diff, nestedRepositories }] = await find();
   if (diff.trim() === '') {
     throw refuse(
       `The diff is empty: there are no changes in ${target}, so Codex was not asked. For committed work give base or commit, and for another session's edits that are not yet applied, edits_of.`,
@@ -110,9 +112,7 @@ async function readDiff({ parts }: Assignment, args: RoleArguments, workplace: W
   }
   checkSize('The diff', diff, MAX_KB.diff, 'Take it a commit at a time, or have git ignore generated files.');
   const caution = (pasted ?? commit) === undefined ? '' : ', which the files in the workspace may not match';
-  const nested =
-    (pasted ?? commit) === undefined ? await (await workplace.site.history())?.nestedRepositories() : [];
-  const warnings = nested?.map(
+  const warnings = nestedRepositories?.map(
     (folder) => `${folder} has a .git of its own, so nothing in it is part of the diff.`,
   );
   return { target, warnings, sections: [[`diff${caution}`, diff]] };
@@ -159,7 +159,7 @@ async function inHistory<T>(
   const history = await site.history();
   if (!history)
     throw refuse(
-      `The workspace ${workspace.name} is not the top of a git repository. Name one that is with workspace, or paste the diff.`,
+      `The workspace ${workspace.name} is not in a git repository. Name one that is with workspace, or paste the diff.`,
     );
   return read(history).catch((error: unknown) => {
     throw hasCode(error, 'too_large')

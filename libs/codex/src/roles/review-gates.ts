@@ -34,7 +34,7 @@ Do not ask for detail that a capable engineer would supply, and do not write you
     ...GATE,
     material: 'diff',
     uses: ['plan'],
-    description: `Gets an independent review of code: by default the uncommitted work with its untracked files, or else base, commit, a pasted diff, or the edits_of another session. ${AGAIN}`,
+    description: `Gets an independent review of code: by default the uncommitted work with its untracked files, or else a branch or pull request as ref, all since base, a commit, a pasted diff, or the edits_of another session. ${AGAIN}`,
     prompt: `Review the diff below as the last reader before it ships.
 
 A diff hides most of its bugs in the lines that it does not show. Read each changed function whole, and then its callers and its tests. Look for:

@@ -1,6 +1,8 @@
 import { sha256, ToolgateError } from '@toolgate/core';
+import type { Bookmark } from '../tools/speaker.js';
 import { type RoleArguments, SOURCES } from './arguments.js';
 import type { Assignment } from './assignment.js';
+import type { Shown } from './resend.js';
 import type { MergedFinding } from './verdict.js';
 
 /** What a session remembers of one gate. */
@@ -11,6 +13,8 @@ export interface Progress {
   /** Those that have had a turn. */
   lenses: string[];
   findings: MergedFinding[];
+  /** What each lens's thread has been sent, and since when. Without an entry, a lens is sent everything. */
+  sent?: Record<string, { since: Bookmark; rules: string; material: Shown; notes: Shown }>;
   /** What a later round need not repeat. */
   settings: Pick<
     RoleArguments,

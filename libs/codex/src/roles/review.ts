@@ -6,6 +6,7 @@ import { NOTES, type RoleArguments } from './arguments.js';
 import type { Assignment, Outcome } from './assignment.js';
 import { background, compose, instructionsFor, notesIn } from './briefing.js';
 import { gather, type Section } from './material.js';
+import { changedSince, shownIn, standing } from './resend.js';
 import { REVIEW_RULES } from './review-gates.js';
 import { type Progress, recall, remember } from './review-rounds.js';
 import { bullets } from './task-outcome.js';
@@ -15,6 +16,10 @@ const WRAP_UP_MS = 15_000;
 
 const again = (round: number) =>
   `This is round ${round}: the material was revised after the last review. Check each earlier finding against it. Report again any that still holds, and drop those that are mended, or that the caller has shown to be wrong. Then look for what the revision has broken. Hold it to the same standard as before, and no higher.`;
+
+const SAME_RULES = 'The rules and the form of your answer are those of the last round.';
+const ONLY_CHANGES =
+  'Only what has changed is sent again. It replaces its earlier version, and what is listed as unchanged is still under review as you saw it.';
 
 /** A gate: each lens reads the same material in a thread of its own, side by side. */
 export async function runReview(
@@ -41,29 +46,47 @@ export async function runReview(
     const shown = [...(await background(assignment, args, workplace)), ...sections];
     const asked = notesIn(args, [...NOTES[role.material ?? 'any'], 'context', 'message']);
 
-    const review = ([lens, focus]: [string, string]) => {
+    const earlier: Section = [
+      'findings of the last round',
+      renderFindings(before?.findings ?? [], true) || 'None.',
+    ];
+    const sent: Progress['sent'] = {};
+    const review = async ([lens, focus]: [string, string]) => {
       const others = lenses.size > 1 ? ' Other reviewers have the other lenses, so keep to yours.' : '';
-      const instructions = [
+      const rules = [
         ...instructionsFor(assignment, args, workplace),
         `Your lens is ${lens}.${others} ${focus}`,
         REVIEW_RULES,
-        `Under review: ${target}.`,
       ];
-      const earlier: Section = [
-        'findings of the last round',
-        renderFindings(before?.findings ?? [], true) || 'None.',
-      ];
-      return assignment.say(workplace, args, {
+      const task = [`Under review: ${target}.`, ...(before ? [again(round)] : [])];
+      const now = { rules: sha256(rules.join()), material: shownIn(shown), notes: shownIn(asked) };
+      const had = Object.hasOwn(before?.sent ?? {}, lens) ? before?.sent?.[lens] : undefined;
+      const said = await assignment.say(workplace, args, {
         lens,
         side: lens === first ? undefined : sideKey(key, sha256(lens).slice(0, 12)),
         output_schema: REVIEW_SCHEMA,
-        text: (isNew) =>
-          compose(
-            before ? [...instructions, again(round)] : instructions,
-            before && (isNew || isOrphaned) ? [earlier, ...shown] : shown,
-            asked,
-          ),
+        bookmark: had?.since,
+        text: ({ remembers }) => {
+          if (!had || !remembers)
+            return compose([...rules, ...task], before ? [earlier, ...shown] : shown, asked);
+          return compose(
+            [
+              ...(had.rules === now.rules ? [`Your lens is ${lens}. ${SAME_RULES}`] : rules),
+              ...task,
+              ONLY_CHANGES,
+            ],
+            [
+              ...(isOrphaned ? [earlier] : []),
+              ...standing(had.material, now.material),
+              ...changedSince(had.material, shown),
+            ],
+            changedSince(had.notes, asked),
+          );
+        },
       });
+      const start = { threadId: said.thread.threadId, position: said.thread.savedBytes };
+      if (said.end === 'completed') sent[lens] = { ...now, since: had && said.remembers ? had.since : start };
+      return said;
     };
     const settled = await beforeDeadline(
       speaker.job,
@@ -76,7 +99,7 @@ export async function runReview(
     speaker.job.call.signal.throwIfAborted();
     // With no word from any lens there was no review, and the reason is the answer.
     const failures = turns.flatMap((each) =>
-      typeof each.end === 'object' && !('turn' in each && each.turn.text) ? [each.end.failure] : [],
+      typeof each.end === 'object' && !('turn' in each && each.turn.speech.text) ? [each.end.failure] : [],
     );
     if (failures.length === turns.length) throw failures[0];
 
@@ -107,6 +130,7 @@ export async function runReview(
     await parts.store.setProgress(key, role.name, {
       round,
       first,
+      sent,
       lenses: [...new Set([...(before?.lenses ?? []), ...names])],
       findings: parts.scrubber.value([...judged.findings, ...unanswered]),
       ...(await remember(assignment, args, workplace.workspace.name)),
@@ -144,7 +168,7 @@ function readLens(given: string, known: Record<string, string>): [name: string, 
 }
 
 function resultOf(lens: string, said: Said | Pick<Said, 'end'>): LensResult {
-  const raw = 'turn' in said ? said.turn.text : '';
+  const raw = 'turn' in said ? said.turn.speech.text : '';
   // What a turn said before it broke off was not its last word, however it reads.
   if (said.end !== 'completed')
     return {
@@ -153,7 +177,7 @@ function resultOf(lens: string, said: Said | Pick<Said, 'end'>): LensResult {
       problem:
         said.end === 'interrupted' ? 'It was interrupted, or ran out of time.' : messageOf(said.end.failure),
     };
-  const answer = 'turn' in said ? readReview(said.turn.answerText) : undefined;
+  const answer = 'turn' in said ? readReview(said.turn.speech.finalText) : undefined;
   return answer
     ? { lens, answer }
     : {

@@ -9,6 +9,8 @@ export interface Role
   kind: 'task' | 'review' | 'loop';
   /** What it works on, which the gateway fetches and checks before any model is asked. */
   material?: 'diff' | 'plan' | 'docs' | 'any';
+  /** A further field of its answer, which the gateway checks or acts on. */
+  claim?: 'passed' | 'verified';
   /** The kinds of result under its slug that it is shown. */
   uses?: string[];
   /** Files at the top of the workspace that it is shown, if they are there. */

@@ -61,6 +61,10 @@ export class Roles {
     }));
   }
 
+  has(name: string): boolean {
+    return this.roles.has(name);
+  }
+
   async perform(name: string, speaker: Speaker, given: JsonObject): Promise<ToolResult> {
     const role = this.roles.get(name);
     if (!role) throw new ToolgateError('unknown_tool', `Codex has no tool ${name}.`);

@@ -58,7 +58,10 @@ export function taskOutcome({ target, answer, fault, raw, files, diff, pending, 
     bullets('Facts', facts),
     bullets('Next steps', next_steps),
     bullets('Warnings', warnings),
-    bullets(pending ? 'Files changed, in a worktree: keep them with apply' : 'Files changed', files),
+    bullets(
+      pending ? 'Files changed, in a worktree: keep them with apply or publish' : 'Files changed',
+      files,
+    ),
     !answer && raw ? `## What Codex said\n\n${raw}` : '',
   ];
   return {

@@ -68,7 +68,7 @@ Plan only what was asked. In the summary give the approach and why you chose it.
     timeoutS: 20 * MINUTE_S,
     uses: ['research', 'plan', 'review_code'],
     description:
-      'Has Codex make one scoped change and verify it. The edits wait in a worktree: see them with diff, and keep them with apply.',
+      'Has Codex make one scoped change and verify it. The edits wait in a worktree: see them with diff, and keep them with apply or publish.',
     prompt: `Make the change that the request below asks for, and show that it works.
 
 Read the code around it first, and follow its conventions. Make the smallest change that does the whole job: mend the cause and not the symptom, and leave alone what you were not asked about. Mention it instead.
@@ -83,17 +83,18 @@ In facts, list each command that you ran with its outcome. The work is complete 
   validate: {
     kind: 'task',
     mode: 'throwaway',
+    claim: 'passed',
     effort: 'low',
     timeoutS: 10 * MINUTE_S,
     description:
-      "Has Codex run the repository's own checks in a throw-away copy, and report how they went. It changes nothing.",
+      "Has Codex run the repository's own checks in a throw-away copy, and report how they went: passed is true, false, or null if they could not run. It changes nothing.",
     prompt: `Run this repository's own checks and report what happened. You are a witness: do not mend anything.
 
 Find the checks where the project states them: its instructions for agents, its CI configuration, its README, its package scripts or Makefile. Unless the request names some, run what CI would run: build, types, lint and tests. Use the forms that check and do not rewrite. Go on after a failure, so that one run shows all of them.
 
 Build output is fine here. Do not edit source, tests, snapshots or configuration: any such edit is reported and dropped, and a pass that depends on one is false.
 
-Open your summary with PASS, FAIL or INCONCLUSIVE. In facts, give each command with its exit code and its counts, and for a failure the place and the few lines that show the cause. Tell a fault in the code from a lack in this sandbox, such as the network, a service or a missing tool. A check that could not run has not passed: name it in warnings, and call the work partial.`,
+Open your summary with PASS, FAIL or INCONCLUSIVE, and set passed to match. In facts, give each command with its exit code and its counts, and for a failure the place and the few lines that show the cause. Tell a fault in the code from a lack in this sandbox, such as the network, a service or a missing tool. A check that could not run has not passed: name it in warnings, and call the work partial.`,
   },
 
   sync_docs: {
@@ -141,6 +142,7 @@ Give each fact its evidence: an offset, an address, a symbol or a string. Keep w
     effort: 'medium',
     timeoutS: 120 * MINUTE_S,
     maxRounds: 20,
+    claim: 'verified',
     material: 'plan',
     uses: ['review_plan'],
     description:
@@ -152,8 +154,8 @@ Look at the files first: an earlier round may have been cut off part of the way 
 Do not commit, even where the plan says to: its commit messages are for the person who reviews your edits.
 
 Your completeness decides what happens next, so be exact:
-- complete: every step is done and you saw the verification pass. The task is ticked, and the next round takes the next one.
-- partial: you made progress and can finish with another round.
+- complete: every step is done, and the verification passed or cannot run here. Set verified only if you saw it pass, and otherwise say in warnings why it could not run. The task is ticked, and the next round takes the next one.
+- partial: you made progress and can finish with another round. If this round changed no file, the work stops.
 - blocked: it needs a decision, a permission or something that this sandbox lacks. The work stops. Say what is needed in next_steps.`,
   },
 };

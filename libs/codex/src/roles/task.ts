@@ -2,10 +2,12 @@ import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { SCRATCH, ToolgateError } from '@toolgate/core';
 import type { Where, Workplace } from '../tools/speaker.js';
+import { checkContents } from '../workspaces/isolation.js';
 import { readTask, taskSchema } from './answers.js';
 import type { RoleArguments } from './arguments.js';
 import type { Assignment, Outcome } from './assignment.js';
 import { background, compose, instructionsFor, notesIn, TASK_RULES } from './briefing.js';
+import { judgeChecks } from './checks.js';
 import { gather } from './material.js';
 import type { Role } from './role.js';
 import { faultIn, taskOutcome } from './task-outcome.js';
@@ -21,6 +23,7 @@ export function whereFor({ mode }: Role, args: RoleArguments): Where {
 /** A role that is one turn. */
 export function runTask(assignment: Assignment, args: RoleArguments): Promise<Outcome> {
   const { role, speaker } = assignment;
+  const output_schema = taskSchema(role, args.output_schema);
   return speaker.at(whereFor(role, args), async (workplace) => {
     const material = await gather(assignment, args, workplace);
     const shown = [...(await background(assignment, args, workplace)), ...material.sections];
@@ -28,12 +31,12 @@ export function runTask(assignment: Assignment, args: RoleArguments): Promise<Ou
       const instructions = [...instructionsFor(assignment, args, workplace), ...inputs, TASK_RULES];
       return assignment.say(workplace, args, {
         text: () => compose(instructions, shown, notesIn(args, ['context', 'message'])),
-        output_schema: taskSchema(role.outputSchema, args.output_schema),
+        output_schema,
       });
     });
     if (typeof said.end === 'object') throw said.end.failure;
 
-    const answer = readTask(said.turn.answerText, role.outputSchema);
+    const answer = readTask(said.turn.speech.finalText, role, args.output_schema);
     const { files, diff } = said.changes;
     const isDropped = role.mode === 'throwaway' && files.length > 0;
     const outcome = taskOutcome({
@@ -41,24 +44,28 @@ export function runTask(assignment: Assignment, args: RoleArguments): Promise<Ou
       diff,
       target: typeof args.binary === 'string' ? args.binary : (args.binary?.name ?? material.target),
       fault: faultIn(said, answer),
-      raw: said.turn.text,
+      raw: said.turn.speech.text,
       files: isDropped ? [] : files,
       pending: workplace.site.isolation === 'worktree',
       warnings: [...said.warnings, ...(material.warnings ?? [])],
     });
-    if (!isDropped) return outcome;
-    // In the summary, which is all that a brief caller reads.
-    const warning = `Codex edited ${files.join(', ')}. Those edits were dropped, and a check may have passed only because of them.`;
-    const fields = {
-      ...outcome.fields,
-      files_dropped: files,
-      warnings: [warning, ...said.warnings, ...(answer?.warnings ?? [])],
-    };
+    if (role.mode !== 'throwaway') return outcome;
+    const { passed, doubts } = judgeChecks(answer, said, workplace, assignment.parts.options.launch.sandbox);
+    const verdict = role.claim === 'passed' ? { passed } : undefined;
     return {
       ...outcome,
-      fields,
-      summary: `${outcome.summary}\n\n${warning}`,
-      text: `${warning}\n\n${outcome.text}`,
+      essentials: verdict,
+      fields: {
+        ...verdict,
+        ...outcome.fields,
+        files_dropped: isDropped ? files : undefined,
+        warnings: [...doubts, ...said.warnings, ...(answer?.warnings ?? [])],
+      },
+      // The summary is all that a brief caller reads.
+      summary: [outcome.summary, ...doubts].join('\n\n'),
+      text: [...doubts, outcome.text, ...(verdict ? [`Passed: ${String(passed ?? 'not known')}`] : [])].join(
+        '\n\n',
+      ),
     };
   });
 }
@@ -75,8 +82,13 @@ async function withInputs<T>(
 ): Promise<T> {
   if (role.mode !== 'scratch') return work([]);
   const named = parts.paths.workspace(workspace ?? SCRATCH);
-  await parts.sites.checkContents(named, false);
+  await checkContents(parts.options.launch, named, false);
   const source = named.path;
+  if (source === undefined)
+    throw new ToolgateError(
+      'bad_arguments',
+      `${named.name} is cloned from a URL, and has no folder that this tool could read. Upload the binary instead.`,
+    );
   const inputs =
     source === site.root
       ? []

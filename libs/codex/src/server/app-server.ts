@@ -1,9 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import { type Child, readJsonLines } from '@toolgate/backends';
 import { type JsonObject, messageOf, ToolgateError, unlessAborted } from '@toolgate/core';
+import { AgentTree } from './agent-tree.js';
 import type { Answers, Notification, Params, Question } from './protocol.js';
 
-/** Whoever runs a thread's turn. */
+/** Whoever runs a thread's turn. It also hears from that thread's sub-agents. */
 export interface ThreadListener {
   hear(notification: Notification): void;
   /** Resolves to the result, or to nothing for a question that it does not take. */
@@ -12,6 +13,7 @@ export interface ThreadListener {
 
 /** A client of `codex app-server`, which speaks JSON-RPC a line at a time. */
 export class AppServer {
+  readonly agents = new AgentTree();
   private readonly life = new AbortController();
   private readonly pending = new Map<unknown, (answer: JsonObject) => void>();
   private readonly threads = new Map<unknown, ThreadListener>();
@@ -89,7 +91,10 @@ export class AppServer {
       this.pending.get(id)?.(message);
       return;
     }
-    const listener = this.threads.get(((message.params ?? {}) as JsonObject).threadId);
+    this.agents.see(message as Notification);
+    const listener = this.threads.get(
+      this.agents.rootOf(String(((message.params ?? {}) as JsonObject).threadId)),
+    );
     if (id === undefined) listener?.hear(message as Notification);
     else void this.answer(message as Question, listener);
   }

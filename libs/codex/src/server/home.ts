@@ -18,11 +18,23 @@ const DEFAULTS = {
     daemon_auto_start: false,
     daemon_updates: false,
     in_app_updates: false,
-    // Sub-agents have rollouts of their own, and goals start turns that no run asked for. Neither would be kept.
-    multi_agent: false,
+    // Goals start turns that no run asked for.
     goals: false,
   },
 };
+
+/** What `codex_config` may not override, since the sandbox is built on it. */
+const FIXED = {
+  // A login shell and a snapshot of one would each replace the PATH and the HOME that the gateway gives a command.
+  allow_login_shell: false,
+  features: { network_proxy: true, shell_snapshot: false },
+};
+
+/** Sub-agents multiply the cost of a turn, so they are off unless `codex_config` turns them on by one of Codex's three switches. */
+function subAgentDefaults({ features }: JsonObject): JsonObject {
+  const isOn = isRecord(features) && (features.multi_agent === true || Boolean(features.multi_agent_v2));
+  return { agents: { enabled: isOn } };
+}
 
 /** Of the operator's own Codex config, only the choice of model. Its MCP servers and hooks would run unconfined. */
 const FROM_OPERATOR =
@@ -47,8 +59,14 @@ export function makeHome(home: string, launch: CodexLaunch): void {
   // A link, so that a refreshed login is the operator's too: the old refresh token stops working.
   if (operatorHome !== undefined) symlinkSync(join(operatorHome, 'auth.json'), join(home, 'auth.json'));
   const store = { cli_auth_credentials_store: operatorHome === undefined ? 'ephemeral' : 'file' };
-  const config = [DEFAULTS, operatorSettings(operatorHome), launch.config, store].reduce(merge);
-  writeFileSync(join(home, 'config.toml'), stringify(config), { mode: 0o600 });
+  writeConfig(home, subAgentDefaults(launch.config), operatorSettings(operatorHome), launch.config, store);
+}
+
+/** Each of `layers` overrides those before it. */
+export function writeConfig(home: string, ...layers: JsonObject[]): void {
+  writeFileSync(join(home, 'config.toml'), stringify([DEFAULTS, ...layers, FIXED].reduce(merge)), {
+    mode: 0o600,
+  });
 }
 
 /** The values in the operator's login, so that they can be scrubbed. */

@@ -12,6 +12,7 @@ export interface Answers {
   'account/login/start': v2.LoginAccountResponse;
   'account/read': v2.GetAccountResponse;
   'command/exec': v2.CommandExecResponse;
+  'model/list': v2.ModelListResponse;
   'thread/start': v2.ThreadStartResponse;
   'thread/resume': v2.ThreadResumeResponse;
   'thread/fork': v2.ThreadForkResponse;

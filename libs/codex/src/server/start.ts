@@ -1,7 +1,12 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import type { BackendOptions } from '@toolgate/backends';
-import { type CodexLaunch, endsWithin, messageOf, randomText, ToolgateError } from '@toolgate/core';
+import { type CodexLaunch, endsWithin, randomText, ToolgateError } from '@toolgate/core';
+import { makePrivateFolders } from '../sandbox/private-folders.js';
+import { probeSandbox, type SandboxReport } from '../sandbox/probe.js';
+import { type Installation, MARK } from '../sandbox/profile.js';
+import { runCommand } from '../sandbox/run-command.js';
+import { findToolchains } from '../sandbox/toolchains.js';
 import { AppServer } from './app-server.js';
 import { credentialsOf, makeHome } from './home.js';
 
@@ -9,15 +14,12 @@ const NO_CREDENTIALS =
   "Codex has no credentials for this user. The gateway's admin must set OPENAI_API_KEY in this backend's env, or a model_provider in its codex_config. Only the user admin may fall back on the operator's own `codex login`.";
 
 /** A running app-server, and what was found out about it. */
-export interface CodexProcess {
+export interface CodexProcess extends Installation {
   server: AppServer;
-  home: string;
   version: string;
-  /** Codex runs itself inside the sandbox, so this must be readable there. */
-  installDir: string | undefined;
   /** A description, or why there are none. */
   credentials: string | ToolgateError;
-  sandboxFault: ToolgateError | undefined;
+  sandbox: SandboxReport;
 }
 
 /** Each process gets a new home, so that no earlier copy of a thread can be mistaken for the stored one. */
@@ -27,29 +29,36 @@ export function spawnCodex(
 ): { server: AppServer; ready: Promise<CodexProcess> } {
   const { launch, supervisor, leased, startupTimeoutS } = options;
   const home = join(scratchDir, `home-${randomText(6)}`);
-  // Codex sources the shell profile under HOME for its commands, and the operator's may export secrets.
-  const emptyHome = `${home}-empty`;
   makeHome(home, launch);
-  mkdirSync(emptyHome, { recursive: true });
-  const PATH = [launch.env.PATH, dirname(process.execPath)].filter(Boolean).join(delimiter);
-  const env = { ...launch.env, PATH, HOME: emptyHome, CODEX_HOME: home };
+  // The operator's own HOME has their shell profile and their skills, and Codex refuses a home under its TMPDIR.
+  const [HOME, TMPDIR] = [`${home}-empty`, `${home}-tmp`];
+  for (const folder of [HOME, TMPDIR]) mkdirSync(folder, { recursive: true });
+  const toolchains = findToolchains(launch);
+  const PATH = [wrapperDirOf(home), ...toolchains.path].join(delimiter);
+  const env = { ...launch.env, PATH, HOME, TMPDIR, CODEX_HOME: home, [MARK]: home };
   // Each command is a session of its own, and outlives a Codex that dies while its sandbox is being set up.
-  const mark = `HOME=${emptyHome}`;
-  const server = new AppServer(
-    supervisor.spawn({ ...launch, args: [...launch.args, 'app-server'], env, cwd: emptyHome, mark }, leased),
-  );
+  const program = {
+    ...launch,
+    args: [...launch.args, 'app-server'],
+    env,
+    cwd: HOME,
+    mark: `${MARK}=${home}`,
+  };
+  const server = new AppServer(supervisor.spawn(program, leased));
 
-  const ready = examine(server, launch, home, emptyHome);
+  const ready = examine(options, server, { home, toolchains, env, mark: home }, HOME);
   void endsWithin(startupTimeoutS * 1000, ready).then((inTime) =>
     inTime ? undefined : server.stop(`did not start within ${startupTimeoutS} s (startup_timeout_s)`),
   );
   return { server, ready };
 }
 
+const wrapperDirOf = (home: string) => `${home}-bin`;
+
 async function examine(
+  options: BackendOptions<CodexLaunch>,
   server: AppServer,
-  launch: CodexLaunch,
-  home: string,
+  known: Omit<Installation, 'installDir'>,
   cwd: string,
 ): Promise<CodexProcess> {
   const { userAgent } = await server.request('initialize', {
@@ -62,19 +71,32 @@ async function examine(
   });
   server.notify('initialized');
   // Signing in reloads Codex's config, and fails whatever is running at that moment.
-  const credentials = await signIn(server, launch);
-  const [installDir, sandboxFault] = await Promise.all([
-    findInstallDir(server, cwd),
-    launch.sandbox ? probeSandbox(server, cwd) : undefined,
-  ]);
+  const credentials = await signIn(server, options.launch);
+  const installation = { ...known, installDir: await findInstallDir(server, cwd) };
+  const sandbox = options.launch.sandbox
+    ? await trySandbox(options, installation, cwd, server.died)
+    : { warnings: [] };
   return {
+    ...installation,
     server,
-    home,
     version: /\/(\S+)/.exec(userAgent)?.[1] ?? 'unknown',
-    installDir,
     credentials,
-    sandboxFault,
+    sandbox,
   };
+}
+
+async function trySandbox(
+  options: BackendOptions<CodexLaunch>,
+  installation: Installation,
+  cwd: string,
+  signal: AbortSignal,
+): Promise<SandboxReport> {
+  const { installDir, home, toolchains } = installation;
+  const privateFolders = await makePrivateFolders(`${home}-probe`, `${home}-probe-cache`, []);
+  const site = { root: cwd, cwd, writable: false, privateFolders };
+  return probeSandbox(installDir, wrapperDirOf(home), toolchains.path.join(delimiter), (command) =>
+    runCommand(options, installation, site, command, signal),
+  );
 }
 
 async function signIn(server: AppServer, launch: CodexLaunch): Promise<string | ToolgateError> {
@@ -98,20 +120,4 @@ async function findInstallDir(server: AppServer, cwd: string): Promise<string | 
   if (exitCode !== 0) return undefined;
   const packageDir = dirname(dirname(stdout.trim()));
   return existsSync(join(packageDir, 'codex-package.json')) ? packageDir : stdout.trim();
-}
-
-/** Without a sandbox every command fails while the turn still reports success, so it is tried first. */
-async function probeSandbox(server: AppServer, cwd: string): Promise<ToolgateError | undefined> {
-  const { exitCode, stderr } = await server
-    .request('command/exec', {
-      command: ['/bin/sh', '-c', ':'],
-      cwd,
-      sandboxPolicy: { type: 'readOnly', networkAccess: false },
-    })
-    .catch((error: unknown) => ({ exitCode: 1, stderr: messageOf(error) }));
-  if (exitCode === 0) return undefined;
-  return new ToolgateError(
-    'no_sandbox',
-    `Codex's sandbox does not work here (${stderr.trim().slice(-300)}), so nothing is run. The gateway's admin must allow the worker unprivileged user namespaces (sysctl user.max_user_namespaces; in a container, its seccomp and AppArmor profiles), or set sandbox: none and so let every user of this backend do all that the worker can.`,
-  );
 }

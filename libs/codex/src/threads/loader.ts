@@ -3,6 +3,7 @@ import { canonicalJson } from '@toolgate/core';
 import type { Database } from '@toolgate/store';
 import type { v2 } from '../server/protocol.js';
 import type { CodexProcess } from '../server/start.js';
+import { Efforts } from './efforts.js';
 import { restoreRollouts } from './rollouts.js';
 import type { ThreadSettings } from './settings.js';
 import type { Thread } from './store.js';
@@ -14,10 +15,14 @@ export class Loader {
   /** By session. `settings` is absent for one that is on disk only. */
   private readonly threads = new Map<string, Identity & { settings?: string; usedAt: number }>();
 
+  readonly efforts: Efforts;
+
   constructor(
     readonly process: CodexProcess,
     private readonly db: Database,
-  ) {}
+  ) {
+    this.efforts = new Efforts(process.server);
+  }
 
   get sessions(): string[] {
     return [...this.threads.keys()];

@@ -4,13 +4,18 @@ import { dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { quote, ToolgateError } from '@toolgate/core';
 import { type Database, sql } from '@toolgate/store';
-import { PROFILE } from './settings.js';
+import { PROFILE } from '../sandbox/profile.js';
 
 /** The whole lines that a rollout has gained since `position`. */
 export async function readAdded(path: string, position: number): Promise<Buffer> {
   if (!existsSync(path)) return Buffer.alloc(0);
   const added = await buffer(createReadStream(path, { start: position }));
   return added.subarray(0, added.lastIndexOf('\n') + 1);
+}
+
+/** Whether Codex has replaced a thread's history with a summary since its rollout was `position` bytes long. */
+export async function isCompactedSince(path: string, position: number): Promise<boolean> {
+  return (await readAdded(path, position)).includes('"type":"compacted"');
 }
 
 /** A session's rollout and, for a fork, those that it continues, by their paths in a Codex home. */

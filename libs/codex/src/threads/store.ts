@@ -1,5 +1,8 @@
 import { newId, ToolgateError } from '@toolgate/core';
 import { type Sql, sql } from '@toolgate/store';
+import type { Edits } from '../edits/edits.js';
+import type { Publication } from '../edits/publisher.js';
+import type { Changes } from '../git/object-store.js';
 import type { CodexOptions } from '../options.js';
 
 /** A session's Codex thread. */
@@ -11,22 +14,14 @@ export interface Thread {
   workspace: string;
   /** Relative to the workspace. */
   cwd: string;
+  /** The branch, tag, commit or pull request that it works on, as the caller named it. */
+  ref: string | null;
   model: string;
   /** Codex's running count, by which a repeated report of usage is known. */
   totalTokens: number;
   hasPending: boolean;
   /** Those whose tools it was started with. Codex takes no others later. */
   backends: string[];
-}
-
-export interface Changes {
-  files: string[];
-  diff: string;
-}
-
-/** What the tool `diff` shows, and for a worktree the patch that `apply` would apply. */
-export interface Edits extends Changes {
-  patch?: Buffer;
 }
 
 export interface SessionSummary {
@@ -39,13 +34,16 @@ export interface SessionSummary {
   updated_at: Date;
 }
 
+const EDIT_COLUMNS = sql`changes, patch, base_commit, originals, in_place_patch`;
+type EditRow = Record<'changes' | 'patch' | 'base_commit' | 'originals' | 'in_place_patch', string | null>;
+
 /** One user's threads in Postgres. A write lands only while this worker holds their lease. */
 export class ThreadStore {
   constructor(private readonly options: CodexOptions) {}
 
   async get(sessionId: string): Promise<Thread | undefined> {
     const [thread] = await this.options.db.query<Thread>(sql`
-      SELECT thread_id AS "threadId", rollout_path AS "rolloutPath", saved_bytes::float8 AS "savedBytes", workspace, cwd, model, backends,
+      SELECT thread_id AS "threadId", rollout_path AS "rolloutPath", saved_bytes::float8 AS "savedBytes", workspace, cwd, ref, model, backends,
         total_tokens::float8 AS "totalTokens", patch IS NOT NULL AS "hasPending"
       FROM codex_threads WHERE session_id = ${sessionId} AND EXISTS (${this.own(sessionId)})`);
     return thread;
@@ -62,12 +60,12 @@ export class ThreadStore {
     await this.write(
       sql`
       thread AS (
-        INSERT INTO codex_threads (session_id, thread_id, rollout_path, saved_bytes, workspace, cwd, model, total_tokens, backends, changes, patch)
+        INSERT INTO codex_threads (session_id, thread_id, rollout_path, saved_bytes, workspace, cwd, ref, model, total_tokens, backends, ${EDIT_COLUMNS})
         SELECT id, ${thread.threadId}, ${thread.rolloutPath}, ${thread.savedBytes + added.length}, ${thread.workspace},
-          ${thread.cwd}, ${thread.model}, ${thread.totalTokens}, ${thread.backends}, ${this.editValues(sessionId, edits)} FROM session
+          ${thread.cwd}, ${thread.ref}, ${thread.model}, ${thread.totalTokens}, ${thread.backends}, ${this.editValues(sessionId, edits)} FROM session
         ON CONFLICT (session_id) DO UPDATE SET backends = excluded.backends, saved_bytes = excluded.saved_bytes, cwd = excluded.cwd,
-          model = excluded.model, total_tokens = excluded.total_tokens
-          ${edits ? sql`, changes = excluded.changes, patch = excluded.patch` : sql``}
+          ref = excluded.ref, model = excluded.model, total_tokens = excluded.total_tokens
+          ${edits ? sql`, (${EDIT_COLUMNS}) = (excluded.changes, excluded.patch, excluded.base_commit, excluded.originals, excluded.in_place_patch)` : sql``}
       ), chunk AS (
         INSERT INTO codex_rollouts (session_id, path, position, bytes)
         SELECT id, ${thread.rolloutPath}, ${thread.savedBytes}, ${added} FROM session WHERE ${added.length > 0}
@@ -78,18 +76,43 @@ export class ThreadStore {
   }
 
   async edits(sessionId: string): Promise<Edits> {
-    const [row] = await this.options.db.query<{ changes: string | null; patch: string | null }>(sql`
-      SELECT changes, patch FROM codex_threads WHERE session_id = ${sessionId} AND EXISTS (${this.own(sessionId)})`);
-    const changes = row?.changes ? (JSON.parse(row.changes) as Changes) : { files: [], diff: '' };
+    const [row] = await this.options.db.query<EditRow>(sql`
+      SELECT ${EDIT_COLUMNS} FROM codex_threads WHERE session_id = ${sessionId} AND EXISTS (${this.own(sessionId)})`);
+    if (!row?.changes) return { files: [], diff: '' };
+    const open = (sealed: string | null, purpose: string) =>
+      sealed ? this.options.cipher.open(sealed, `${purpose}:${sessionId}`) : undefined;
+    const patch = open(row.patch, 'patch');
     return {
-      ...changes,
-      patch: row?.patch ? this.options.cipher.open(row.patch, `patch:${sessionId}`) : undefined,
+      ...(JSON.parse(row.changes) as Changes),
+      pending: patch && {
+        patch,
+        baseCommit: row.base_commit ?? undefined,
+        originals: open(row.originals, 'originals'),
+      },
+      inPlacePatch: open(row.in_place_patch, 'in-place'),
     };
   }
 
-  async clearEdits(sessionId: string): Promise<void> {
+  /** Replaces a session's edits, or clears them. */
+  async setEdits(sessionId: string, edits: Edits | undefined): Promise<void> {
     await this.write(
-      sql`cleared AS (UPDATE codex_threads SET changes = NULL, patch = NULL FROM session WHERE session_id = id)`,
+      sql`edited AS (UPDATE codex_threads SET (${EDIT_COLUMNS}) = (${this.editValues(sessionId, edits)}) FROM session WHERE session_id = id)`,
+      sessionId,
+    );
+  }
+
+  /** The branches that a session has made, the one that it published to last at the end. A fork has none of its parent's. */
+  async publications(sessionId: string): Promise<Publication[]> {
+    const [row] = await this.options.db.query<{ published: string | null }>(
+      sql`SELECT published FROM codex_threads WHERE session_id IN (${this.own(sessionId)})`,
+    );
+    return JSON.parse(row?.published ?? '[]') as Publication[];
+  }
+
+  async addPublication(sessionId: string, publication: Publication): Promise<void> {
+    const others = (await this.publications(sessionId)).filter(({ branch }) => branch !== publication.branch);
+    await this.write(
+      sql`noted AS (UPDATE codex_threads SET published = ${JSON.stringify([...others, publication])} FROM session WHERE session_id = id)`,
       sessionId,
     );
   }
@@ -206,8 +229,11 @@ export class ThreadStore {
 
   /** A patch must apply exactly, so it cannot be scrubbed, and is encrypted instead. */
   private editValues(sessionId: string, edits: Edits | undefined): Sql {
-    const patch = edits?.patch?.length ? this.options.cipher.seal(edits.patch, `patch:${sessionId}`) : null;
-    return sql`${edits ? JSON.stringify({ files: edits.files, diff: edits.diff }) : null}, ${patch}`;
+    const seal = (bytes: Buffer | undefined, purpose: string) =>
+      bytes?.length ? this.options.cipher.seal(bytes, `${purpose}:${sessionId}`) : null;
+    const { files, diff, pending, inPlacePatch } = edits ?? {};
+    return sql`${edits ? JSON.stringify({ files, diff }) : null}, ${seal(pending?.patch, 'patch')}, ${pending?.baseCommit ?? null},
+      ${seal(pending?.originals, 'originals')}, ${seal(inPlacePatch, 'in-place')}`;
   }
 
   /** `changes` are parts of a WITH clause that select from `session`, which is empty unless the write may land. */

@@ -7,18 +7,20 @@ import type { Arguments } from './definitions.js';
 import { textInput } from './prompt.js';
 import { chatReply, reply } from './reply.js';
 import type { Speaker } from './speaker.js';
+import { strictOutputSchema } from './strict-schema.js';
 
 /** The session tools that need Codex itself. */
 export class Conversations {
   constructor(private readonly parts: Parts) {}
 
   chat(speaker: Speaker, args: Arguments<'chat'>): Promise<ToolResult> {
+    const output_schema = args.output_schema && strictOutputSchema(args.output_schema, true);
     return speaker.at(args, async (workplace) => {
-      const said = await speaker.say(workplace, { ...args, text: () => args.message });
+      const said = await speaker.say(workplace, { ...args, output_schema, text: () => args.message });
       if (typeof said.end === 'object') throw said.end.failure;
       return chatReply(speaker.job.call.run, said, {
         isolation: workplace.site.isolation,
-        wantsJson: args.output_schema !== undefined,
+        schema: args.output_schema,
         diff: this.parts.scrubber.text(said.changes.diff),
       });
     });
@@ -83,7 +85,7 @@ export class Conversations {
 
   /** For loading a thread when no message is at hand. */
   private restingSettings(speaker: Speaker, { workspace, model }: Thread) {
-    const { path } = this.parts.paths.workspace(workspace);
+    const { path = this.parts.paths.scratch } = this.parts.paths.workspace(workspace);
     return speaker.settings({ root: path, cwd: path, writable: false }, { model });
   }
 }

@@ -1,7 +1,8 @@
 import {
   type CodexLaunch,
-  EFFORTS,
+  EFFORT_NAME,
   type JsonObject,
+  type REPLACEABLE_TOOLS,
   type SESSION_TOOLS,
   SESSION_USE,
   type Tool,
@@ -9,6 +10,12 @@ import {
 import { z } from 'zod';
 
 const sessionId = z.string().describe('The session, as an earlier chat or list_sessions named it.');
+const timeout = z.number().min(0).max(86_400).optional().describe('Seconds until the call is stopped.');
+const line = z.string().regex(/^[^\0\n]{1,200}$/);
+const prose = z
+  .string()
+  .max(60_000)
+  .regex(/^[^\0]*$/);
 export const slug = z.string().regex(/^[a-z0-9][a-z0-9_-]{0,79}$/);
 export const upload = z.object({
   bytes: z.string().describe('Base64'),
@@ -31,6 +38,7 @@ export const ARGUMENTS = {
       .describe('The task or question. Codex sees nothing else of your conversation.'),
     session_id: sessionId.optional().describe('Continues this session. Without it, a new one is opened.'),
     workspace: z.string().optional().describe('Where to work. A session keeps its workspace.'),
+    ref: line.optional().describe('A branch, tag, commit or pull/N to work on. A session keeps its ref.'),
     cwd: z.string().optional().describe('A folder inside the workspace.'),
     mode: z
       .enum(['read_only', 'edit'])
@@ -47,14 +55,18 @@ export const ARGUMENTS = {
       .regex(/^[\w.:/@-]{1,200}$/)
       .optional()
       .describe('Stays for the rest of the session.'),
-    reasoning_effort: z.enum(EFFORTS).optional(),
+    reasoning_effort: z
+      .string()
+      .regex(EFFORT_NAME)
+      .optional()
+      .describe('low, medium, high or xhigh. Some models have more, such as max.'),
     verbosity: z.enum(['low', 'medium', 'high']).optional(),
     web_search: z.union([z.boolean(), z.enum(['live', 'cached', 'disabled'])]).optional(),
     output_schema: z
       .record(z.string(), z.unknown())
       .optional()
       .describe('A JSON Schema for the answer, which then comes as output.'),
-    files: attachments('Text files to put into the message, 256 KiB in all'),
+    files: attachments('Text files or globs to put into the message, 256 KiB in all'),
     images: attachments('PNG, JPEG, GIF or WebP images to show, 10 MiB in all'),
     use_backends: z
       .array(z.string().max(64))
@@ -62,6 +74,7 @@ export const ARGUMENTS = {
       .optional()
       .describe('Other backends of this gateway that Codex may call for this message, as you.'),
     ephemeral: z.boolean().optional().describe('Opens no session and keeps no transcript.'),
+    timeout_s: timeout,
   }),
   list_sessions: z.strictObject({
     search: z.string().max(200).optional().describe('Words in a label or a message.'),
@@ -71,11 +84,29 @@ export const ARGUMENTS = {
   steer: z.strictObject({ session_id: sessionId, message: z.string().min(1) }),
   interrupt: z.strictObject({ session_id: sessionId }),
   fork: z.strictObject({ session_id: sessionId, label: z.string().max(200).optional() }),
-  compact: z.strictObject({ session_id: sessionId }),
+  compact: z.strictObject({ session_id: sessionId, timeout_s: timeout }),
   archive: z.strictObject({ session_id: sessionId }),
   unarchive: z.strictObject({ session_id: sessionId }),
   diff: z.strictObject({ session_id: sessionId }),
-  apply: z.strictObject({ session_id: sessionId }),
+  apply: z.strictObject({ session_id: sessionId, timeout_s: timeout }),
+  update: z.strictObject({ session_id: sessionId, timeout_s: timeout }),
+  publish: z.strictObject({
+    session_id: sessionId,
+    branch: line
+      .optional()
+      .describe('A new branch, or one that this session made. By default, the one that it used last.'),
+    message: prose.regex(/\S/).describe('The commit message.'),
+    pull_request: z
+      .union([
+        z.boolean(),
+        z.strictObject({ title: line.optional(), body: prose.optional(), base: line.optional() }),
+      ])
+      .optional()
+      .describe(
+        "Opens a pull request. With true it is made from the message, against the session's branch or the default one.",
+      ),
+    timeout_s: timeout,
+  }),
   discard: z.strictObject({ session_id: sessionId }),
   saved: z.strictObject({
     slug: slug.optional().describe('Without it, all slugs are listed.'),
@@ -85,7 +116,7 @@ export const ARGUMENTS = {
       .optional()
       .describe('The tool that made it, such as plan. Gives the newest one in full.'),
   }),
-} satisfies Record<(typeof SESSION_TOOLS)[number], z.ZodType>;
+} satisfies Record<(typeof SESSION_TOOLS | typeof REPLACEABLE_TOOLS)[number], z.ZodType>;
 
 export type ToolName = keyof typeof ARGUMENTS;
 export type Arguments<Name extends ToolName> = z.infer<(typeof ARGUMENTS)[Name]>;
@@ -111,24 +142,37 @@ const ABOUT: Record<ToolName, [description: string, annotations: JsonObject]> = 
     { ...HARMLESS, idempotentHint: true },
   ],
   unarchive: ['Brings an archived session back.', { ...HARMLESS, idempotentHint: true }],
-  diff: ["Shows the edits in a session's worktree, or its last edits in place.", READS],
+  diff: [
+    "Shows the edits in a session's worktree, or its last edits in place, and gives the exact patch as a file.",
+    READS,
+  ],
   apply: [
-    "Applies the edits in a session's worktree to the workspace, without committing. A conflict changes nothing.",
+    "Merges the edits in a session's worktree into the workspace, without committing. A conflict changes nothing: call update.",
     {},
+  ],
+  update: [
+    "Moves a session's edits onto the newest state of its ref or workspace. Conflicts are left in the session, for Codex to resolve.",
+    HARMLESS,
+  ],
+  publish: [
+    "Commits a session's edits to a branch of its own, pushes it if the workspace allows that, and can open a pull request. It never forces.",
+    { idempotentHint: true },
   ],
   discard: ["Drops the edits in a session's worktree.", {}],
   saved: ['Lists the results that were saved under slugs, or gives one as Markdown.', READS],
 };
 
-export function sessionTools({ workspaces }: CodexLaunch): Tool[] {
-  return Object.entries(ABOUT).map(([name, [description, annotations]]) => ({
-    name,
-    description:
-      name === 'chat'
-        ? `${description} Workspaces: ${workspaces.map((each) => each.name).join(', ')}; the first is your own, and the default.`
-        : description,
-    inputSchema: z.toJSONSchema(ARGUMENTS[name as ToolName], { io: 'input' }),
-    annotations,
-    _meta: { [SESSION_USE]: name === 'chat' ? 'converses' : 'names' },
-  }));
+export function sessionTools({ workspaces, roles }: CodexLaunch): Tool[] {
+  return Object.entries(ABOUT)
+    .filter(([name]) => !Object.hasOwn(roles, name))
+    .map(([name, [description, annotations]]) => ({
+      name,
+      description:
+        name === 'chat'
+          ? `${description} Workspaces: ${workspaces.map((each) => each.name).join(', ')}; the first is your own, and the default.`
+          : description,
+      inputSchema: z.toJSONSchema(ARGUMENTS[name as ToolName], { io: 'input' }),
+      annotations,
+      _meta: { [SESSION_USE]: name === 'chat' ? 'converses' : 'names' },
+    }));
 }

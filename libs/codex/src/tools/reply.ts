@@ -1,6 +1,8 @@
 import type { CallOptions } from '@toolgate/backends';
-import { attach, DIFF_FILE, type JsonObject, type ToolResult } from '@toolgate/core';
+import { attach, DIFF_FILE, type JsonObject, Schema, type ToolResult } from '@toolgate/core';
+import { renderQuestions } from '../threads/speech.js';
 import type { Said } from './speaker.js';
+import { withoutAddedNulls } from './strict-schema.js';
 
 export const INTERRUPTED = 'The turn was interrupted.';
 
@@ -8,33 +10,45 @@ export function reply(text: string, structuredContent: JsonObject): ToolResult {
   return { content: [{ type: 'text', text }], structuredContent };
 }
 
-/** Codex's last message and what the turn did. */
+/** Codex's answer and what the turn did. */
 export function chatReply(
   run: CallOptions['run'],
   { turn, thread, end, changes, warnings }: Said,
-  { isolation, wantsJson, diff }: { isolation: string | undefined; wantsJson: boolean; diff: string },
+  {
+    isolation,
+    schema,
+    diff,
+  }: { isolation: string | undefined; schema: JsonObject | undefined; diff: string },
 ): ToolResult {
-  const output = wantsJson ? parseJson(turn.text) : undefined;
+  const { text, finalText, questions } = turn.speech;
+  const output = schema && withoutAddedNulls(parseJson(finalText), Schema.of(schema));
   let problem: string | undefined;
   if (end === 'interrupted') problem = INTERRUPTED;
-  else if (wantsJson && output === undefined)
+  else if (schema && output === undefined)
     problem = 'Codex did not answer with the JSON that output_schema asks for.';
 
   const notes = warnings.map((warning) => `Note from the gateway: ${warning}`);
-  const result = reply([problem, turn.text, ...notes].filter(Boolean).join('\n\n'), {
+  const result = reply([problem, text, renderQuestions(questions), ...notes].filter(Boolean).join('\n\n'), {
     session_id: run.sessionId,
     thread_id: thread.threadId,
     model: thread.model,
     workspace: thread.workspace,
+    ref: thread.ref ?? undefined,
     isolation,
     files_changed: changes.files,
     usage: turn.usage,
     commands: turn.commands,
     output,
+    questions: unlessEmpty(questions),
+    sub_agents: unlessEmpty([...turn.subAgents]),
+    warnings: unlessEmpty(warnings),
   });
   if (diff !== '') attach(result, run.id, DIFF_FILE, diff);
   return { ...result, isError: problem !== undefined };
 }
+
+/** For the fields that most results do not need. */
+export const unlessEmpty = <T>(items: T[]) => (items.length > 0 ? items : undefined);
 
 export function parseJson(text: string): unknown {
   try {

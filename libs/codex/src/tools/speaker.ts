@@ -1,37 +1,51 @@
 import { join } from 'node:path';
 import type { CallOptions } from '@toolgate/backends';
 import { hasCode, ToolgateError } from '@toolgate/core';
+import type { Edits } from '../edits/edits.js';
 import type { Parts } from '../parts.js';
+import type { Site } from '../sandbox/profile.js';
 import type { v2 } from '../server/protocol.js';
 import { backendTools, withToolsThatFit } from '../threads/backend-tools.js';
 import type { Job } from '../threads/job.js';
 import type { Loader } from '../threads/loader.js';
-import { readAdded } from '../threads/rollouts.js';
-import { type ModelChoices, type Site, threadSettings } from '../threads/settings.js';
-import type { Edits, Thread } from '../threads/store.js';
+import { isCompactedSince, readAdded } from '../threads/rollouts.js';
+import { type ModelChoices, threadSettings } from '../threads/settings.js';
+import type { Thread } from '../threads/store.js';
 import { Turn } from '../threads/turn.js';
 import { addUsage, recordUsage } from '../usage.js';
 import type { Intent } from '../workspaces/isolation.js';
-import type { Place } from '../workspaces/paths.js';
-import type { OpenSite } from '../workspaces/sites.js';
+import { outside, type Place } from '../workspaces/paths.js';
+import type { TurnRecord } from '../workspaces/turn-record.js';
+import type { WorkingCopy } from '../workspaces/working-copies.js';
+import { attachments } from './attachments.js';
 import type { Arguments } from './definitions.js';
-import { attachments, instructions, textInput } from './prompt.js';
+import { gatewayNotes, instructions, textInput } from './prompt.js';
 
 export interface Workplace extends Place {
-  site: OpenSite;
+  site: WorkingCopy;
+  ref: string | undefined;
+  /** Whether the working copy holds a session's pending edits. */
+  hasEdits: boolean;
 }
 
-export interface Where extends Pick<Arguments<'chat'>, 'workspace' | 'cwd' | 'isolation'> {
+export interface Where extends Pick<Arguments<'chat'>, 'workspace' | 'cwd' | 'ref' | 'isolation'> {
   mode: Intent['mode'];
   mustFit?: boolean;
   /** Another session, whose pending edits are to be seen in a copy. */
   edits_of?: string;
 }
 
+/** A point in a thread's history. */
+export interface Bookmark {
+  threadId: string;
+  position: number;
+}
+
 export interface Message
   extends ModelChoices, Pick<Arguments<'chat'>, 'files' | 'images' | 'use_backends' | 'output_schema'> {
-  /** `isNew` says that the thread remembers nothing. */
-  text: (isNew: boolean) => string;
+  /** `isNew` says that the thread remembers nothing, and `remembers` that it still has every word since `bookmark`. */
+  text: (memory: { isNew: boolean; remembers: boolean }) => string;
+  bookmark?: Bookmark;
   /** Set for a thread beside the session's own. It is made by `sideKey`. */
   side?: string;
   readOnlyTools?: boolean;
@@ -41,17 +55,28 @@ export interface Message
 }
 
 /** What came of one message. Whatever that was, what the turn did has been stored. */
-export interface Said extends Awaited<ReturnType<OpenSite['finish']>> {
+export interface Said extends TurnRecord {
   turn: Turn;
   thread: Thread;
   prompt: string;
   isNew: boolean;
+  remembers: boolean;
   end: 'completed' | 'interrupted' | { failure: unknown };
 }
 
 /** Names something that belongs to a session, so that the session's lock covers it. */
 export const sideKey = (key: string, name: string) => `${key}.${name}`;
 export const ownerOf = (key: string) => key.split('.')[0] ?? key;
+
+/** A session keeps its ref, and may take another only while it has no edits. */
+function chooseRef(asked: string | undefined, session: Thread | undefined): string | undefined {
+  const kept = session?.ref ?? undefined;
+  if (asked === undefined || asked === kept || !session?.hasPending) return asked ?? kept;
+  throw new ToolgateError(
+    'bad_arguments',
+    `ref: that session has edits on ${kept ?? 'the workspace as it is'}. Leave out ref, or for another ref leave out the session.`,
+  );
+}
 
 /** The one way in which a job says something to Codex: chat, roles and reviews alike. */
 export class Speaker {
@@ -63,25 +88,34 @@ export class Speaker {
 
   /** Does `work` where the message is to be answered, and then drops whatever copy was made only for that. */
   async at<T>(where: Where, work: (workplace: Workplace) => Promise<T>): Promise<T> {
-    const { store, paths, sites } = this.parts;
-    const { key } = this.job;
+    const { store, paths, copies } = this.parts;
+    const { key, call } = this.job;
     const own = await store.get(key);
     const source = where.edits_of === undefined ? own : await this.editsOf(where.edits_of, own);
-    const place = await paths.choose(where, own ?? source);
-    const pending = source?.hasPending
-      ? async () => (await store.edits(where.edits_of ?? key)).patch
-      : undefined;
+    const ref = chooseRef(where.ref, source);
+    const place = await paths.choose({ ...where, ref }, own ?? source);
+    const pending = source?.hasPending ? (await store.edits(where.edits_of ?? key)).pending : undefined;
     const isCopy = where.mode === 'throwaway' || where.edits_of !== undefined;
-    const siteKey = isCopy ? sideKey(key, 'copy') : key;
+    const copyKey = isCopy ? sideKey(key, 'copy') : key;
     try {
-      const site = await sites.open(siteKey, place, { ...where, pending }, this.loader.process.installDir);
-      return await work({ ...place, site });
+      const intent = { ...where, ref, pending };
+      const site = await copies.open({
+        ...place,
+        ...call,
+        key: copyKey,
+        intent,
+        process: this.loader.process,
+      });
+      const isMissing =
+        place.cwd !== '' && site.cwd === site.root && (ref ?? place.workspace.url) !== undefined;
+      if (where.cwd !== undefined && isMissing) throw outside('cwd', where.cwd, 'folder');
+      return await work({ ...place, site, ref, hasEdits: pending !== undefined });
     } catch (error) {
-      // It is only a cache, and may hold nothing.
-      await sites.remove(siteKey);
+      // It is only a cache, and may hold what was never stored.
+      await copies.worktrees.remove(copyKey);
       throw error;
     } finally {
-      if (isCopy) await sites.remove(siteKey);
+      if (isCopy) await copies.remove(copyKey);
     }
   }
 
@@ -93,7 +127,14 @@ export class Speaker {
       backendTools(job.call.gateway, message.use_backends ?? [], message.readOnlyTools ?? false),
     ]);
     const { thread, isNew } = await this.load(workplace, message, tools.declared);
-    const prompt = message.text(isNew);
+    const remembers = await this.remembers(thread, message.bookmark);
+    const prompt = message.text({ isNew, remembers });
+    const wanted = message.reasoning_effort;
+    const effort = wanted && (await loader.efforts.fit(thread.model, wanted));
+    const otherEffort =
+      effort === wanted
+        ? []
+        : [`${thread.model} has no reasoning effort ${wanted ?? ''}, so ${effort ?? ''} was used.`];
     const turn = new Turn(loader.process.server, {
       ...job.call,
       ...thread,
@@ -104,7 +145,8 @@ export class Speaker {
     const begin = (isRetry: boolean) =>
       loader.process.server.request('turn/start', {
         threadId: thread.threadId,
-        input: isRetry ? [] : [textInput(prompt), ...attached],
+        input: isRetry ? [] : [textInput(prompt), ...attached, ...gatewayNotes(site)],
+        effort: effort === wanted ? undefined : effort,
         outputSchema: message.output_schema as v2.TurnStartParams['outputSchema'],
       });
     const end = job.interrupted
@@ -112,7 +154,8 @@ export class Speaker {
       : await job.track(turn, turn.run(begin)).catch((failure: unknown) => ({ failure }));
     const finished = await site.finish();
     await this.keep(message.side ?? job.call.run.sessionId, thread, turn, finished.edits);
-    return { ...finished, turn, thread, prompt, isNew, end };
+    const warnings = [...site.warnings, ...otherEffort, ...finished.warnings];
+    return { ...finished, warnings, turn, thread, prompt, isNew, remembers, end };
   }
 
   /** Stores a turn's usage and, unless `sessionId` is null, its thread. */
@@ -150,7 +193,15 @@ export class Speaker {
   }
 
   settings(site: Site, choices: ModelChoices) {
-    return threadSettings(this.parts.options.launch, this.loader.process.installDir, site, choices);
+    return threadSettings(this.parts.options.launch, this.loader.process, site, choices);
+  }
+
+  private async remembers(
+    { threadId, rolloutPath }: Thread,
+    bookmark: Bookmark | undefined,
+  ): Promise<boolean> {
+    if (bookmark?.threadId !== threadId || rolloutPath === null) return false;
+    return !(await isCompactedSince(join(this.loader.process.home, rolloutPath), bookmark.position));
   }
 
   private async editsOf(sessionId: string, own: Thread | undefined): Promise<Thread> {
@@ -167,7 +218,11 @@ export class Speaker {
     );
   }
 
-  private async load({ workspace, cwd, site }: Workplace, message: Message, tools: v2.DynamicToolSpec[]) {
+  private async load(
+    { workspace, cwd, ref, site }: Workplace,
+    message: Message,
+    tools: v2.DynamicToolSpec[],
+  ) {
     const { store, paths, options } = this.parts;
     const { loader, job } = this;
     const key = message.side ?? job.key;
@@ -175,7 +230,7 @@ export class Speaker {
     if (message.side !== undefined) await store.openSide(job.key, key);
     const stored = await store.get(key);
     const settings = this.settings(site, { ...message, model: message.model ?? stored?.model });
-    const where = { workspace: workspace.name, cwd };
+    const where = { workspace: workspace.name, cwd, ref: ref ?? null };
 
     const unknown = stored && backends.find((name) => !stored.backends.includes(name));
     if (unknown !== undefined) {
@@ -193,7 +248,7 @@ export class Speaker {
 
     const opening = {
       ephemeral: job.call.run.sessionId === null,
-      developerInstructions: await instructions(options, site, paths),
+      developerInstructions: await instructions(options, site, paths, workspace.path),
     };
     const started = await withToolsThatFit(tools, (dynamicTools) =>
       loader.start(key, settings, { ...opening, dynamicTools }),

@@ -8,6 +8,11 @@ export function isWithin(path: string, folder: string): boolean {
   return rest !== '..' && !rest.startsWith(`..${sep}`) && !isAbsolute(rest);
 }
 
+/** Those of `paths` that lie inside a workspace's folder. */
+export function pathsInside({ path: folder }: Workspace, paths: string[]): string[] {
+  return paths.filter((path) => folder !== undefined && path !== folder && isWithin(path, folder));
+}
+
 /** A workspace and, relative to it, the folder to work in. */
 export interface Place {
   workspace: Workspace;
@@ -18,6 +23,11 @@ export interface Place {
 export class Paths {
   constructor(private readonly launch: CodexLaunch) {}
 
+  /** The folder of the user's private workspace. */
+  get scratch(): string {
+    return this.workspace(SCRATCH).path ?? '';
+  }
+
   workspace(name: string): Workspace {
     const { workspaces } = this.launch;
     const workspace = workspaces.find((each) => each.name === name);
@@ -27,7 +37,7 @@ export class Paths {
         `You have no workspace ${quote(name)}. Yours are: ${workspaces.map((each) => each.name).join(', ')}.`,
       );
     }
-    if (existsSync(workspace.path)) return workspace;
+    if (workspace.path === undefined || existsSync(workspace.path)) return workspace;
     throw new ToolgateError(
       'backend_failed',
       `The folder of the workspace ${name} is missing on this worker. The gateway's admin must mend its path.`,
@@ -36,7 +46,7 @@ export class Paths {
 
   /** A session stays in its workspace. An absolute `cwd` alone also chooses one. */
   async choose(
-    asked: { workspace?: string; cwd?: string },
+    asked: { workspace?: string; cwd?: string; ref?: string },
     before: { workspace: string; cwd: string } | undefined,
   ): Promise<Place> {
     if (before && asked.workspace !== undefined && asked.workspace !== before.workspace) {
@@ -49,22 +59,29 @@ export class Paths {
     if (asked.cwd === undefined)
       return { workspace: this.workspace(name ?? SCRATCH), cwd: before?.cwd ?? '' };
 
-    const candidates =
-      name === undefined && isAbsolute(asked.cwd)
-        ? this.launch.workspaces
-        : [this.workspace(name ?? SCRATCH)];
-    const real = await realpath(resolve(candidates[0]?.path ?? '', asked.cwd)).catch(() => undefined);
-    const innermostFirst = [...candidates].sort((a, b) => b.path.length - a.path.length);
-    const workspace = innermostFirst.find(({ path }) => real !== undefined && this.allows(real, path));
-    if (real === undefined || !workspace || !(await stat(real)).isDirectory())
+    const named = name === undefined && isAbsolute(asked.cwd) ? undefined : this.workspace(name ?? SCRATCH);
+    // The folder of a ref or a clone exists only once it is checked out, and is looked for then.
+    if (named && !isAbsolute(asked.cwd) && (asked.ref ?? named.url) !== undefined)
+      return { workspace: named, cwd: join(asked.cwd).replace(/^\.?\/?$|\/$/, '') };
+
+    const real = await realpath(resolve(named?.path ?? '/', asked.cwd)).catch(() => undefined);
+    const [innermost] = (named ? [named] : this.launch.workspaces)
+      .flatMap((workspace) => {
+        const { path } = workspace;
+        return real !== undefined && path !== undefined && this.allows(real, path)
+          ? { workspace, cwd: relative(path, real) }
+          : [];
+      })
+      .sort((a, b) => a.cwd.length - b.cwd.length);
+    if (real === undefined || !innermost || !(await stat(real)).isDirectory())
       throw outside('cwd', asked.cwd, 'folder');
-    return { workspace, cwd: relative(workspace.path, real) };
+    return innermost;
   }
 
   /** `cwd` inside `root`, which may be a worktree. If it has since gone, or become a way out, then `root`. */
   async enter(root: string, cwd: string): Promise<string> {
     const real = await realpath(join(root, cwd)).catch(() => root);
-    return this.allows(real, root) ? real : root;
+    return this.allows(real, root) && (await stat(real)).isDirectory() ? real : root;
   }
 
   /** Up to `most` + 1 bytes of a file in `site`, or in any of the caller's workspaces. */
@@ -74,7 +91,7 @@ export class Paths {
     site: { root: string; cwd: string },
     most: number,
   ): Promise<Buffer> {
-    const roots = [site.root, ...this.launch.workspaces.map((workspace) => workspace.path)];
+    const roots = [site.root, ...this.launch.workspaces.flatMap((workspace) => workspace.path ?? [])];
     const isAllowed = (real: string) => roots.some((root) => this.allows(real, root));
     const real = await realpath(resolve(site.cwd, path)).catch(() => undefined);
     const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
@@ -126,7 +143,7 @@ export class Paths {
 }
 
 /** The same words whether it is missing or forbidden, so that they tell nothing of what lies outside. */
-function outside(argument: string, path: string, kind: string): ToolgateError {
+export function outside(argument: string, path: string, kind: string): ToolgateError {
   return new ToolgateError(
     'forbidden',
     `${argument}: ${quote(path, 200)} is not a ${kind} inside one of your workspaces. Give a path relative to the workspace.`,

@@ -14,6 +14,7 @@ import { approver } from './approvals.js';
 import { CODEX_KEYS, codexKeys, readCodexCommand } from './codex.js';
 import { roleKeys } from './roles.js';
 import { choice, count, flag, headerMap, list, seconds, section, text, textMap } from './values.js';
+import { withoutPort } from './workspace.js';
 
 const shape = {
   type: choice(['mcp', 'command', 'codex']).default('mcp'),
@@ -111,6 +112,8 @@ export interface BackendConfig {
   kind: BackendEntry['type'];
   /** The names in its `${secret:…}`. */
   secretNames: string[];
+  /** Those of them that only a workspace's token uses. The backend starts without these. */
+  optionalSecretNames: string[];
   /** As written. Null for a remote server, whose URL may hold a secret. */
   command: string | null;
   scope: NonNullable<BackendEntry['scope']>;
@@ -140,15 +143,24 @@ export interface ConfigFile {
   tokenEnv?: string;
 }
 
-/** What about a `type: codex` entry will not be as it was under FreeMyGPT. */
-export function codexWarning(entry: BackendEntry): string | undefined {
-  if (entry.type !== 'codex') return undefined;
+/** What about a `type: codex` entry will not work as it is written. */
+export function codexWarnings(entry: BackendEntry): string[] {
+  if (entry.type !== 'codex') return [];
   const ignored = codexCommandOf(entry)?.ignored;
   if (!ignored)
-    return 'Its command is not Codex, so it runs as type: command. Write that, or name the program codex.';
-  return ignored.length > 0
-    ? `Codex runs as an app-server, so these options are ignored: ${ignored.join(' ')}.`
-    : undefined;
+    return ['Its command is not Codex, so it runs as type: command. Write that, or name the program codex.'];
+  const withPorts = Object.values(entry.workspaces ?? {})
+    .flatMap(({ network }) => network)
+    .filter((host) => host !== withoutPort(host));
+  return [
+    ...(ignored.length > 0
+      ? [`Codex runs as an app-server, so these options are ignored: ${ignored.join(' ')}.`]
+      : []),
+    ...withPorts.map(
+      (host) =>
+        `Codex's sandbox cannot tell ports apart, so ${host} in network opens every port of ${withoutPort(host)}.`,
+    ),
+  ];
 }
 
 export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): BackendConfig {
@@ -172,6 +184,9 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
     ...Object.fromEntries(CODEX_KEYS.map((key) => [key, entry[key]])),
     codex_config,
   };
+  const secretNames = secretNamesIn(JSON.stringify(template));
+  const workspaces = Object.values(entry.workspaces ?? {}).map((each) => ({ ...each, token: undefined }));
+  const neededToStart = secretNamesIn(JSON.stringify({ ...template, workspaces }));
   return {
     name,
     type,
@@ -181,7 +196,8 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
     roles,
     lenses,
     file,
-    secretNames: secretNamesIn(JSON.stringify(template)),
+    secretNames,
+    optionalSecretNames: secretNames.filter((secret) => !neededToStart.includes(secret)),
     command: command ?? (codex ? 'codex' : null),
     required: entry.required,
     enabledTools: entry.enabled_tools,

@@ -2,24 +2,12 @@ import { basename } from 'node:path';
 import { isRecord, type JsonObject, SCRATCH } from '@toolgate/core';
 import { z } from 'zod';
 import { Literal } from '../formats/document.js';
-import { choice, flag, list, section, text } from './values.js';
+import { choice, list, text } from './values.js';
+import { workspace } from './workspace.js';
 
 /** The gateway sets these for each thread. Another value would weaken the sandbox, or be silently ignored. */
 const GATEWAYS_KEYS =
   /^(sandbox_\w+|(default_)?permissions|approval_policy|approvals_reviewer|projects|profiles?|shell_environment_policy|cli_auth_credentials_store)$/;
-
-const workspace = z.preprocess(
-  (value) => (typeof value === 'string' ? { path: value } : value),
-  section({
-    path: text,
-    users: list(text).optional(),
-    in_place: flag.default(false),
-    read_only: flag.default(false),
-  }).refine(
-    ({ in_place, read_only }) => !(in_place && read_only),
-    'in_place contradicts read_only. Remove one.',
-  ),
-);
 
 /** Numbers and booleans keep their types, and `a.b: 1` means what it does in TOML. */
 function toPlain(value: unknown, splitKeys = false): unknown {

@@ -1,5 +1,5 @@
 import {
-  EFFORTS,
+  EFFORT_NAME,
   isRecord,
   messageOf,
   REVIEW_GATES,
@@ -42,7 +42,9 @@ const role = section({
   prompt: text.optional(),
   extra_prompt: text.optional(),
   mode: choice(ROLE_MODES).optional(),
-  effort: choice(EFFORTS).optional(),
+  effort: text
+    .pipe(z.string().regex(EFFORT_NAME, 'Must be a reasoning effort, such as low or high.'))
+    .optional(),
   model: text.optional(),
   /** Too low cuts off work that was nearly done; too high lets a confused agent spend for that long. */
   timeout_s: seconds(1).optional(),

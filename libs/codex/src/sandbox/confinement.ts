@@ -1,25 +1,25 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { SYSTEM } from '../threads/settings.js';
+
+/** The folders that every command may read. They are what Codex's permission `:minimal` stands for. */
+export const SYSTEM = ['/etc', '/usr', '/bin', '/sbin', '/lib', '/lib64', '/nix'];
 
 /** The start of a command line that shows a program only the system and these folders. */
 export type Confinement = (folders: { read: string[]; write: string[] }) => string[];
+
+export const findOnPath = (program: string, path = process.env.PATH ?? '') =>
+  path
+    .split(delimiter)
+    .map((folder) => join(folder, program))
+    .find(existsSync);
 
 /**
  * The gateway's own git reads folders in which a command may be swapping a subfolder for a link at that
  * moment. So it too runs under the bubblewrap that Codex uses, where such a link leads nowhere.
  */
-export function confinementOf(installDir: string | undefined): Confinement | undefined {
-  const onPath = (program: string) =>
-    (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, program));
-  const bubblewrap = [join(installDir ?? '/', 'codex-resources', 'bwrap'), ...onPath('bwrap')].find(
-    existsSync,
-  );
-  if (bubblewrap === undefined) return undefined;
-  const system = [
-    ...SYSTEM.filter((folder) => folder !== '/etc'),
-    ...onPath('git').filter(existsSync).slice(0, 1),
-  ];
+export function confinementBy(bubblewrap: string | undefined): Confinement {
+  if (bubblewrap === undefined) return () => [];
+  const system = [...SYSTEM.filter((folder) => folder !== '/etc'), findOnPath('git') ?? []].flat();
   return ({ read, write }) => [
     bubblewrap,
     ...['--unshare-user', '--unshare-net', '--die-with-parent', '--dev', '/dev'],
