@@ -61,7 +61,8 @@ export function contentsOf(folder, under = '') {
 }
 
 /** Ten numbered lines, with these in the place of some. */
-export const lines = (changed = {}) => Array.from({ length: 10 }, (_, at) => `${changed[at + 1] ?? `line ${at + 1}`}\n`).join('');
+export const lines = (changed = {}) =>
+  Array.from({ length: 10 }, (_, at) => `${changed[at + 1] ?? `line ${at + 1}`}\n`).join('');
 
 /** The real `codex` command as a person would run it, in a home of its own. */
 export function startCodex(home, config, args, cwd = home) {

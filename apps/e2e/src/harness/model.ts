@@ -177,3 +177,12 @@ export async function startModel() {
     close: () => void server.close().closeAllConnections(),
   };
 }
+
+/** The steps of an honest `validate`: it runs the checks, and reports what their exit code says. */
+export const runChecks = (command) => [
+  shell(`${command}; echo "exit code $?"`),
+  ({ input }) => {
+    const passed = JSON.stringify(input.at(-1)).includes('exit code 0\\n');
+    return report(passed ? 'PASS' : 'FAIL', { passed });
+  },
+];

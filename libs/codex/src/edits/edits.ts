@@ -23,8 +23,17 @@ export interface Edits extends Changes {
   inPlacePatch?: Buffer;
 }
 
-export async function recordEdits(store: ObjectStore, base: Base, tree: string): Promise<Edits> {
-  const [changes, patch] = await Promise.all([store.changes(base.tree, tree), store.patch(base.tree, tree)]);
+/** `known` are the changes from the base to `tree`, if they have been worked out. */
+export async function recordEdits(
+  store: ObjectStore,
+  base: Base,
+  tree: string,
+  known?: Changes,
+): Promise<Edits> {
+  const [changes, patch] = await Promise.all([
+    known ?? store.changes(base.tree, tree),
+    store.patch(base.tree, tree),
+  ]);
   if (patch.length === 0) return changes;
   const differences = await store.differences(base.tree, tree);
   const input = differences

@@ -70,14 +70,14 @@ export class Journal {
       await folder?.handle.sync().finally(() => folder.handle.close());
     }
     await unlink(this.folder.at(NOTE));
-    await this.folder.handle.sync();
+    await this.folder.handle.sync().catch(() => undefined);
   }
 
   private take(step: Step, at: number): Promise<void> {
     const changedMeanwhile = () => new Error('someone else changed it at that very moment');
     const work = async (address: Buffer) => {
       if (step.action === 'mkdir') await makeFolder(address, step);
-      else if (step.action === 'rmdir') await rmdir(address).catch(() => undefined);
+      else if (step.action === 'rmdir') await rmdir(address).catch(unlessKept);
       else if (step.action === 'put') {
         if (await lstat(address).catch(ifMissing)) throw changedMeanwhile();
         await rename(this.folder.at(stagedName(step.number)), address);
@@ -102,7 +102,7 @@ export class Journal {
       if (present && versionOf(present) === step.version)
         await inside(root, step.path, (address) => rename(address, folder.at(stagedName(step.number))));
     } else if (step.action === 'mkdir') {
-      if (present?.isDirectory()) await inside(root, step.path, rmdir).catch(unlessNotEmpty);
+      if (present?.isDirectory()) await inside(root, step.path, rmdir).catch(unlessKept);
     } else if (!present) {
       await inside(root, step.path, (address) => makeFolder(address, step)).catch(ifMissing);
     }
@@ -141,6 +141,7 @@ async function makeFolder(
 export const giveTo = (address: Buffer, { uid, gid }: { uid: number; gid: number }) =>
   lchown(address, uid, gid).catch(() => undefined);
 
-function unlessNotEmpty(error: unknown): void {
-  if (!hasErrno(error, 'ENOTEMPTY', 'EEXIST')) throw error;
+/** A folder stays if it is not empty, or is a mount point. */
+function unlessKept(error: unknown): void {
+  if (!hasErrno(error, 'ENOTEMPTY', 'EEXIST', 'EBUSY')) throw error;
 }

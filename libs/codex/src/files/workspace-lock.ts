@@ -39,25 +39,25 @@ export async function withWorkspaceLock<T>(
   const path = await journalPath(root);
   const { folder, lock } = await takeLock(path, signal);
   const journal = new Journal(root, folder);
-  // This throws rather than delete a file that has not been put back.
-  const reset = async () => {
-    await journal.undo().catch((cause: unknown) => {
+  const undo = () =>
+    journal.undo().catch((cause: unknown) => {
       throw new ToolgateError(
         'backend_failed',
         `An apply that was cut off could not be undone yet, so some of its files may be in place (${String(cause)}). No file is lost: the old ones are in ${path}, and the gateway keeps trying to put them back.`,
       );
     });
-    await journal.clear();
-    await unlink(folder.at('.gitignore')).catch(ifMissing);
-  };
+  const clear = () => journal.clear().then(() => unlink(folder.at('.gitignore')).catch(ifMissing));
   try {
-    await reset();
+    await undo().then(clear);
     try {
       await writeFile(folder.at('.gitignore'), '*\n', { flag: 'wx' });
       return await work(journal);
     } finally {
-      await reset();
-      await unlink(folder.at(LOCK));
+      await undo();
+      // The outcome is settled, and whatever cannot be removed now is removed by the next holder.
+      await clear()
+        .then(() => unlink(folder.at(LOCK)))
+        .catch(() => undefined);
     }
   } finally {
     await Promise.all([lock.close(), folder.handle.close()]);

@@ -1,6 +1,6 @@
 // The git folders that Codex's commands see. They are the gateway's own, so that making a worktree writes nothing to
 // a person's repository, and shows nothing of its config, which may hold a password.
-import { copyFile, stat, utimes, writeFile } from 'node:fs/promises';
+import { appendFile, copyFile, stat, utimes, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type GitPath, joinWithNul, toGitPath } from './entries.js';
 import { borrowObjects, copyRules, initGitFolder } from './mirror.js';
@@ -17,8 +17,14 @@ export function isShown(repository: Repository): (path: GitPath) => boolean {
 /** Makes an empty git folder that is on `commit`, for a checkout with these settings. */
 export async function initView(gitDir: string, commit: string, settings: string[]): Promise<void> {
   await initGitFolder(gitDir, commit.length === 64 ? 'sha256' : 'sha1');
-  for (const setting of ['core.bare=false', ...settings])
-    await git(['config', ...setting.split('=')], { gitDir });
+  const lines = ['core.bare=false', ...settings].map((setting) =>
+    setting.replace(
+      /^(\w+)\.(\w+)=(.*)/s,
+      (_, section: string, name: string, value: string) =>
+        `[${section}]\n\t${name} = ${JSON.stringify(value)}\n`,
+    ),
+  );
+  await appendFile(join(gitDir, 'config'), lines.join(''));
   await writeFile(join(gitDir, 'HEAD'), `${commit}\n`);
 }
 

@@ -95,8 +95,15 @@ export class AppServer {
     const listener = this.threads.get(
       this.agents.rootOf(String(((message.params ?? {}) as JsonObject).threadId)),
     );
-    if (id === undefined) listener?.hear(message as Notification);
-    else void this.answer(message as Question, listener);
+    if (id !== undefined) void this.answer(message as Question, listener);
+    else if (listener) listener.hear(message as Notification);
+    else this.stopLateCommand(message as Notification);
+  }
+
+  /** A model's script can start one last command just after its turn has ended. */
+  private stopLateCommand({ method, params }: Notification): void {
+    if (method !== 'item/started' || params.item.type !== 'commandExecution') return;
+    this.request('thread/backgroundTerminals/clean', { threadId: params.threadId }).catch(() => undefined);
   }
 
   private async answer(question: Question, listener: ThreadListener | undefined): Promise<void> {

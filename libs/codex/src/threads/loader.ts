@@ -52,9 +52,7 @@ export class Loader {
     let answer = await resume();
     // After a failed turn Codex silently keeps a loaded thread's old settings, its right to write among them.
     if (answer.thread.status.type === 'systemError') {
-      // Archiving is the one request that unloads it at once.
-      await this.process.server.request('thread/archive', { threadId });
-      await this.process.server.request('thread/unarchive', { threadId });
+      await this.shutDown(sessionId, threadId);
       answer = await resume();
     }
     return this.note(sessionId, settings, answer);
@@ -81,6 +79,14 @@ export class Loader {
     if (known?.settings === undefined) return;
     known.settings = undefined;
     await this.process.server.request('thread/unsubscribe', { threadId: known.threadId });
+  }
+
+  /** Archiving is the one request that unloads a thread at once, with all that still runs in it. */
+  async shutDown(key: string, threadId: string): Promise<void> {
+    const known = this.threads.get(key);
+    if (known) known.settings = undefined;
+    await this.process.server.request('thread/archive', { threadId });
+    await this.process.server.request('thread/unarchive', { threadId });
   }
 
   /** The sessions whose threads take memory and have not been used for this long. */

@@ -18,6 +18,11 @@ export async function isCompactedSince(path: string, position: number): Promise<
   return (await readAdded(path, position)).includes('"type":"compacted"');
 }
 
+/** Whether the model has, since then, left a script running rather than wait for its end. Codex reports that in no other way. */
+export async function leftScriptSince(path: string, position: number): Promise<boolean> {
+  return (await readAdded(path, position)).includes('":"Script running with cell ID');
+}
+
 /** A session's rollout and, for a fork, those that it continues, by their paths in a Codex home. */
 async function storedRollouts(db: Database, sessionId: string): Promise<{ path: string; bytes: Buffer }[]> {
   return db.query(sql`

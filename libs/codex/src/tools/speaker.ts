@@ -8,7 +8,7 @@ import type { v2 } from '../server/protocol.js';
 import { backendTools, withToolsThatFit } from '../threads/backend-tools.js';
 import type { Job } from '../threads/job.js';
 import type { Loader } from '../threads/loader.js';
-import { isCompactedSince, readAdded } from '../threads/rollouts.js';
+import { isCompactedSince, leftScriptSince, readAdded } from '../threads/rollouts.js';
 import { type ModelChoices, threadSettings } from '../threads/settings.js';
 import type { Thread } from '../threads/store.js';
 import { Turn } from '../threads/turn.js';
@@ -152,6 +152,7 @@ export class Speaker {
     const end = job.interrupted
       ? 'interrupted'
       : await job.track(turn, turn.run(begin)).catch((failure: unknown) => ({ failure }));
+    await this.stopScripts(message.side ?? job.key, thread);
     const finished = await site.finish();
     await this.keep(message.side ?? job.call.run.sessionId, thread, turn, finished.edits);
     const warnings = [...site.warnings, ...otherEffort, ...finished.warnings];
@@ -194,6 +195,13 @@ export class Speaker {
 
   settings(site: Site, choices: ModelChoices) {
     return threadSettings(this.parts.options.launch, this.loader.process, site, choices);
+  }
+
+  /** A script that is left running only pauses, and would go on during the thread's next turn. */
+  private async stopScripts(key: string, { threadId, rolloutPath, savedBytes }: Thread): Promise<void> {
+    const { loader } = this;
+    if (rolloutPath !== null && (await leftScriptSince(join(loader.process.home, rolloutPath), savedBytes)))
+      await loader.shutDown(key, threadId).catch(() => undefined);
   }
 
   private async remembers(

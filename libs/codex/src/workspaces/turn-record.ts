@@ -47,7 +47,7 @@ export async function watchInPlace(project: Project): Promise<FinishTurn> {
 
 export async function watchWorktree(worktree: Worktree, keepsEdits: boolean): Promise<FinishTurn> {
   const { store } = worktree.project;
-  const [before, head] = await Promise.all([worktree.snapshot(), worktree.head()]);
+  const [before, head] = [worktree.tree, await worktree.head()];
   const record = async (): Promise<TurnRecord> => {
     const after = await worktree.snapshot();
     const turn = { changes: await store.changes(before, after), committed: (await worktree.head()) !== head };
@@ -63,7 +63,12 @@ export async function watchWorktree(worktree: Worktree, keepsEdits: boolean): Pr
     const warnings = [...nested, ...submodules];
     return {
       ...turn,
-      edits: await recordEdits(store, worktree.base, after),
+      edits: await recordEdits(
+        store,
+        worktree.base,
+        after,
+        before === worktree.base.tree ? turn.changes : undefined,
+      ),
       warnings,
       hasUnrecordedFiles: warnings.length > 0,
     };

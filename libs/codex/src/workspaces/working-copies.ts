@@ -155,7 +155,7 @@ export class WorkingCopies {
       ? await watchWorktree(worktree, intent.mode === 'edit')
       : () => Promise.resolve(UNCHANGED);
     const look = async () => ({
-      tree: await worktree.snapshot(),
+      tree: worktree.tree,
       nestedRepositories: await worktree.nestedRepositories(),
     });
     return {

@@ -32,6 +32,9 @@ export class Worktree {
   /** `onDisk` is the tree of the folder as the gateway and `setup` left it, and `tree` is what that stands for. */
   private baseline: { tree: string; onDisk: string };
 
+  /** The last snapshot. Nothing changes a worktree between one turn and the next. */
+  tree: string;
+
   constructor(
     readonly project: Project,
     private readonly repository: Repository,
@@ -41,6 +44,7 @@ export class Worktree {
     this.top = join(folder, project.workspace.name);
     this.root = resolve(this.top, repository.prefix);
     this.baseline = { tree: base.tree, onDisk: base.tree };
+    this.tree = base.tree;
     this.submodules = new Submodules(project, repository, this.top);
     this.checkout = {
       workTree: this.top,
@@ -92,26 +96,35 @@ export class Worktree {
     ];
     await writeViewIndex(gitDir, this.top, checkout.index, [...this.copied.keys()]);
     await this.submodules.checkOut(wanted);
+    this.tree = tree;
     this.baseline = { tree, onDisk: await this.look() };
   }
 
   /** Runs `work`, and counts nothing that it changes as an edit, be it a rewritten lock file or a folder that git does not ignore. */
   async prepare<T>(work: () => Promise<T>): Promise<T> {
-    const tree = await this.snapshot();
     const result = await work();
-    this.baseline = { tree, onDisk: await this.look() };
+    this.baseline = { tree: this.tree, onDisk: await this.look() };
     return result;
   }
 
-  /** The base with all of the session's edits. */
+  /** Looks at the folder, and resolves to the base with all of the session's edits. */
   async snapshot(): Promise<string> {
     const { project, baseline } = this;
-    const edits = await project.store.differences(baseline.onDisk, await this.look());
-    const after = await project.store.withEntries(
-      baseline.tree,
-      edits.map(({ path, after }) => [path, after]),
-    );
-    return withoutStrayLinks(project, { before: baseline.tree, after }, [this.folder, PRIVATE_ROOT]);
+    const onDisk = await this.look();
+    const edits =
+      baseline.onDisk === baseline.tree
+        ? undefined
+        : await project.store.differences(baseline.onDisk, onDisk);
+    const after = edits
+      ? await project.store.withEntries(
+          baseline.tree,
+          edits.map(({ path, after }) => [path, after]),
+        )
+      : onDisk;
+    return (this.tree = await withoutStrayLinks(project, { before: baseline.tree, after }, [
+      this.folder,
+      PRIVATE_ROOT,
+    ]));
   }
 
   head(): Promise<string | undefined> {
