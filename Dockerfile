@@ -19,7 +19,7 @@ RUN npm ci --ignore-scripts --no-audit --no-fund \
 
 FROM ${BASE}
 RUN apt-get update \
-  && apt-get install --yes --no-install-recommends ca-certificates git tini \
+  && apt-get install --yes --no-install-recommends ca-certificates git openssh-client tini \
   && rm -rf /var/lib/apt/lists/* \
   && useradd --uid 10001 --user-group --home-dir /data toolgate \
   && install -d -o toolgate -g toolgate /data /data/users /workspaces \

@@ -109,6 +109,17 @@ test.each([
   ['a no-break space', entry(['scope:\u00a0user']), /:4: .*no-break/],
   ['a secret without a user', entry(['env: { A: "${secret:a}" }']), /:4: .*scope: user/],
   ['workspaces without Codex', entry(['workspaces: { a: /a }']), /:4: .*type: codex/],
+  ...[
+    ['{ url: "https://example.com/a.git", path: /a }', /path contradicts url/],
+    ['{ setup: make }', /Needs path.*or url/],
+    ['{ url: "ext::sh -c id" }', /url of a must look like/],
+    ['{ url: "https://example.com/a.git", in_place: true }', /in_place needs a path/],
+    ['{ path: /a, network: ["https://example.com/"] }', /network.0: Must be a host/],
+  ].map(([workspace, message]) => [
+    `the workspace ${workspace}`,
+    `backends:\n  c: { type: codex, workspaces: { a: ${workspace} } }`,
+    message,
+  ]),
   ['a shared Codex', 'backends:\n  a: { type: codex, scope: shared }', /:2: .*their own Codex/],
   [
     'a weaker sandbox',

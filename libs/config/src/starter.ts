@@ -8,7 +8,9 @@ const CODEX = `
     type: codex
     env:
       OPENAI_API_KEY: "\${OPENAI_API_KEY:-}"
-    # workspaces: { shop: ~/repos/shop }
+    # workspaces: # see docs/repositories.md
+    #   notes: ~/repos/notes
+    #   shop: { url: "https://github.com/example/shop.git", setup: npm ci, network: [registry.npmjs.org] }
 `;
 
 const NO_CODEX = `

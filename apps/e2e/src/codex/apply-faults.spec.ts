@@ -32,8 +32,7 @@ describeWithRedis('apply, when things go wrong', () => {
   const startFaultyWorker = (what) =>
     cluster.site.start('worker', [], {
       NODE_OPTIONS: `--import ${join(FIXTURES, 'file-faults.js')}`,
-      FILE_FAULT: `${what} 5`,
-      FILE_FAULT_IN: 'rename',
+      FILE_FAULT: `${what} 5 rename`,
     });
   async function edit(command, options) {
     model.script(shell(command));

@@ -27,6 +27,23 @@ beforeAll(async () => {
   const confine = `#!/bin/sh\nexec unshare --user --map-root-user sh -c 'echo 0 > /proc/sys/user/max_user_namespaces && exec "$@"' sh ${process.execPath} ${CODEX} "$@"\n`;
   const confined = join(writeFiles(site.path('confined'), { codex: confine }), 'codex');
   chmodSync(confined, 0o755);
+  const wrapped = (name, script) => {
+    const path = join(writeFiles(site.path(name), { codex: `#!/bin/sh\n${script}\n` }), 'codex');
+    chmodSync(path, 0o755);
+    return model.backend({ command: path });
+  };
+  const codex = `${process.execPath} ${CODEX} "$@"`;
+  const masked = wrapped(
+    'masked',
+    `exec unshare --user --map-root-user --mount sh -c 'mount --bind /dev/null /proc/version && exec unshare --user --map-root-user "$@"' sh ${codex}`,
+  );
+  const mismatched = wrapped(
+    'mismatched',
+    `[ "$1" = sandbox ] && echo 'unexpected argument' >&2 && exit 2; exec ${codex}`,
+  );
+  // A bubblewrap on the PATH that does not work for Codex, as Debian's 0.8 may not, is passed over.
+  chmodSync(join(writeFiles(site.path('bin'), { bwrap: '#!/bin/sh\nexit 1\n' }), 'bwrap'), 0o755);
+  site.env.PATH = `${site.path('bin')}:${site.env.PATH}`;
   writeFiles(site.path('.codex'), {
     'auth.json': JSON.stringify({ OPENAI_API_KEY: 'key-of-the-operator' }),
     'config.toml': stringify({
@@ -46,6 +63,8 @@ beforeAll(async () => {
       keyless: openai({ CODEX_HOME: site.path('nothing') }),
       missing: model.backend({ command: '/no/such/codex' }),
       confined: model.backend({ command: confined }),
+      masked,
+      mismatched,
       unconfined: model.backend({ command: confined, sandbox: 'none' }),
       offline: model.backend({ codex_config: { ...model.config, model_providers: { mock: closed } } }),
     },
@@ -147,5 +166,12 @@ test('doctor reports the version, the credentials and the sandbox', async () => 
     expect.stringMatching(/^warning/),
   ]);
   expect(about('confined')).toEqual([expect.stringMatching(/^fault.*sandbox does not work/s)]);
+  expect(about('masked')).toEqual([
+    expect.stringMatching(/^ok/),
+    expect.stringMatching(/^warning Commands have no \/proc.*systempaths=unconfined/),
+  ]);
+  expect(about('mismatched')).toEqual([
+    expect.stringMatching(/^fault(?!.*sandbox: none).*not a lack of user namespaces.*unexpected argument/s),
+  ]);
   expect(about('missing')).toEqual([expect.stringMatching(/^fault.*not found/)]);
 });

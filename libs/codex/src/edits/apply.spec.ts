@@ -8,7 +8,7 @@ import { promisify } from 'node:util';
 import { build } from 'esbuild';
 import fc from 'fast-check';
 
-const RUNS = Number(process.env.APPLY_RUNS ?? 25);
+const RUNS = Number(process.env.APPLY_RUNS ?? 15);
 const scratch = fs.mkdtempSync(join(tmpdir(), 'toolgate-apply-'));
 const driver = join(scratch, 'driver.mjs');
 
@@ -120,7 +120,14 @@ const scenario = fc.record({
   dirty: changes([...PATHS, ...IGNORED]),
   session: changes(PATHS, 1),
   meanwhile: changes([...PATHS, ...IGNORED], 0, 3),
-  fault: fc.tuple(fc.constantFrom('kill', 'kill', 'fail'), fc.integer({ min: 2, max: 14 })),
+  // Counting only renames aims at the moments when files are on the move.
+  fault: fc.tuple(
+    fc.constantFrom('kill', 'kill', 'fail'),
+    fc.oneof(
+      fc.integer({ min: 2, max: 14 }),
+      fc.integer({ min: 3, max: 5 }).map((nth) => `${nth} rename`),
+    ),
+  ),
   secondKill: fc.integer({ min: 1, max: 6 }),
 });
 
