@@ -28,7 +28,8 @@ const rig = useCodexSite(async (model, site) => {
   const roles = { update: { description: 'Updates the dependencies.', prompt: 'Update them.' } };
   return {
     codex: model.backend({ workspaces }),
-    guarded: model.backend({ workspaces, ask_tools: ['publish'], roles }),
+    watched: model.backend({ workspaces, ask_tools: ['publish'] }),
+    own: model.backend({ roles }),
   };
 });
 const { call, run, site } = rig;
@@ -225,7 +226,7 @@ test('a clone without push keeps the commit, and says so', async () => {
 });
 
 test('publish can be put behind approval', async () => {
-  const guarded = { backend: 'guarded' };
+  const guarded = { backend: 'watched' };
   const { session_id } = await run('echo new > new.js', { workspace: 'shop' }, guarded);
   const { run_id, status, poll_url } = await publish(session_id, 'approved', {}, guarded);
   expect([status, forge.branches('team/shop').includes('approved')]).toEqual(['awaiting_approval', false]);
@@ -234,9 +235,21 @@ test('publish can be put behind approval', async () => {
   expect(forge.branches('team/shop')).toContain('approved');
 });
 
+test.each([
+  ['chat', { message: 'More.' }],
+  ['update', {}],
+])('a publish that waits for approval is denied if %s changes its session meanwhile', async (tool, args) => {
+  const watched = { backend: 'watched' };
+  const { session_id } = await run('echo new > new.js', { workspace: 'shop' }, watched);
+  const { run_id } = await publish(session_id, 'overtaken', { message: 'long '.repeat(4000) }, watched);
+  await call(tool, { session_id, ...args }, watched);
+  expect([
+    (await site.run(['run', 'approve', run_id])).stderr,
+    forge.branches('team/shop').includes('overtaken'),
+  ]).toEqual([expect.stringContaining('its session went on'), false]);
+});
+
 test("an admin's own role named update keeps its name", async () => {
   rig.model.script(report('Updated.'));
-  expect((await call('update', { message: 'Go.' }, { backend: 'guarded' })).structured.summary).toBe(
-    'Updated.',
-  );
+  expect((await call('update', { message: 'Go.' }, { backend: 'own' })).structured.summary).toBe('Updated.');
 });

@@ -99,6 +99,7 @@ export class Approvals {
     const [row] = await this.find(
       approver,
       sql`(approvals.id = ${printable(id)} OR (run_id = ${printable(id)} AND kind = 'call'))`,
+      true,
     );
     if (!row) throw notWaiting(id);
     if (!mayDecide(approver, row))
@@ -129,7 +130,7 @@ export class Approvals {
   /** Why the caller may no longer make this call, if so. The worker checks that the tool is still enabled. */
   private async obstacle(row: Row): Promise<string | undefined> {
     const { tokenId, user, backend, tool } = row;
-    if (tool === 'apply' && (await this.sessionMovedOn(row)))
+    if (['apply', 'publish'].includes(tool) && (await this.sessionMovedOn(row)))
       return 'its session went on, so the edits may not be the ones that were seen';
     try {
       const caller = await this.authenticator.byId(tokenId, { fresh: true });
@@ -140,11 +141,16 @@ export class Approvals {
     }
   }
 
-  /** Codex's `apply` names a session and not a diff, and must not carry edits that were made after it was asked for. */
-  private async sessionMovedOn({ request, createdAt }: Row): Promise<boolean> {
-    const sessionId = (JSON.parse(request ?? '{}') as JsonObject).session_id;
+  /** Codex's `apply` and `publish` name a session and not a diff, and must not carry edits that were made after they were asked for. */
+  private async sessionMovedOn({ request, createdAt, runId }: Row): Promise<boolean> {
+    const sessionId = printable(String((JSON.parse(request ?? '{}') as JsonObject).session_id));
+    // An `update` changes the edits too, but is no message of the session, and names it only among its arguments.
     const later = await this.context.db.query(sql`
-      SELECT FROM runs WHERE session_id = ${printable(String(sessionId))} AND (ended_at IS NULL OR ended_at > ${createdAt}) LIMIT 1`);
+      SELECT FROM (
+        SELECT ended_at FROM runs WHERE session_id = ${sessionId}
+        UNION ALL SELECT ended_at FROM runs WHERE user_id = (SELECT user_id FROM runs WHERE id = ${runId})
+          AND created_at > ${createdAt}::timestamptz - interval '1 day' AND tool = 'update' AND strpos(arguments, ${sessionId}) > 0
+      ) AS changes WHERE ended_at IS NULL OR ended_at > ${createdAt} LIMIT 1`);
     return later.length > 0;
   }
 
