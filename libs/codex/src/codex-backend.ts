@@ -179,7 +179,7 @@ export class CodexBackend implements Backend {
       case 'apply':
         return withGit((access) => edits.apply(sessionId, access));
       case 'update':
-        return withGit((access) => edits.update(sessionId, access));
+        return withGit((access) => edits.update(ARGUMENTS.update.parse(args), access));
       case 'publish':
         return withGit((access) => edits.publish(ARGUMENTS.publish.parse(args), access));
       case 'discard':

@@ -118,7 +118,7 @@ test.each([
   ].map(([workspace, message]) => [
     `the workspace ${workspace}`,
     `backends:\n  c: { type: codex, workspaces: { a: ${workspace} } }`,
-    message,
+    new RegExp(`:2: .*${message.source}`),
   ]),
   ['a shared Codex', 'backends:\n  a: { type: codex, scope: shared }', /:2: .*their own Codex/],
   [

@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { useCodexSite } from '../harness/codex-site.js';
-import { contentsOf, git, lines, makeRepository, writeFiles } from '../harness/codex.js';
+import { commitFiles, contentsOf, git, lines, makeRepository, writeFiles } from '../harness/codex.js';
 import { open } from '../harness/http.js';
 import { MODEL_KEY } from '../harness/model.js';
 
@@ -13,6 +13,7 @@ const rig = useCodexSite((model, site) => {
     'lib/util.js': lines({ 1: 'util' }),
     'logo.png': Buffer.from([0, 1, 2]),
   });
+  git(shop, 'tag', 'start');
   return { codex: model.backend({ workspaces: { shop } }) };
 });
 const { call, site } = rig;
@@ -24,7 +25,7 @@ const dropWorktree = (session_id) =>
   call('archive', { session_id }).then(() => call('unarchive', { session_id }));
 
 beforeEach(() => {
-  git(shop, 'reset', '--quiet', '--hard');
+  git(shop, 'reset', '--quiet', '--hard', 'start');
   git(shop, 'clean', '--quiet', '-fdx');
 });
 
@@ -150,7 +151,7 @@ describe('update', () => {
     ]);
   });
 
-  test('shows Codex what is new, and leaves no edits where the workspace already has them', async () => {
+  test('shows Codex what is new, and leaves no edits once the workspace has committed them', async () => {
     const session_id = await edit('echo new > new.js');
     writeFiles(shop, { 'later.js': 'came later' });
     expect((await call('update', { session_id })).structured).toMatchObject({
@@ -159,8 +160,36 @@ describe('update', () => {
     });
     expect((await rig.run('cat later.js', { session_id })).output).toContain('came later');
     writeFiles(shop, { 'new.js': 'new\n' });
+    expect((await call('update', { session_id })).structured.files_changed).toEqual(['new.js']);
+    commitFiles(shop, {});
     expect((await call('update', { session_id })).text).toContain('none is left');
     expect((await call('diff', { session_id })).structured.pending).toBe(false);
+  });
+
+  test('edits that a person tries out in the folder stay in the session when its worktree is made again', async () => {
+    const session_id = await edit("echo new > new.js; sed -i 's/line 5/five/' app.js");
+    writeFiles(shop, { 'new.js': 'new\n', 'app.js': lines({ 1: 'their own', 5: 'five' }) });
+    await dropWorktree(session_id);
+    await rig.run('echo more > more.js', { session_id });
+    git(shop, 'stash', '--quiet', '--include-untracked');
+    await apply(session_id);
+    expect(['new.js', 'more.js', 'app.js'].map(read)).toEqual(['new\n', 'more\n', lines({ 5: 'five' })]);
+  });
+
+  test('leave_ref frees a session whose ref conflicts with the folder, or has been deleted', async () => {
+    git(shop, 'branch', 'cart');
+    const { session_id } = await rig.run("sed -i 's/line 5/five/' app.js", {
+      workspace: 'shop',
+      ref: 'cart',
+    });
+    writeFiles(shop, { 'app.js': lines({ 5: 'by a person' }) });
+    git(shop, 'branch', '-D', 'cart');
+    for (const tool of ['apply', 'update'])
+      expect((await call(tool, { session_id })).detail).toContain('Call update with leave_ref=true');
+    expect((await call('update', { session_id, leave_ref: true })).structured.conflicts).toEqual(['app.js']);
+    await rig.run("sed -i '/^[<=>]\\{7\\}/d' app.js", { session_id });
+    await apply(session_id);
+    expect(read('app.js')).toBe(lines({ 5: 'by a person\nfive' }));
   });
 });
 

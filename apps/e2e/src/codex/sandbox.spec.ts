@@ -4,7 +4,7 @@ import { chmodSync, cpSync, existsSync, symlinkSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { delimiter, join } from 'node:path';
 import { useCodexSite } from '../harness/codex-site.js';
-import { makeRepository, writeFiles } from '../harness/codex.js';
+import { git, lines, makeRepository, writeFiles } from '../harness/codex.js';
 import { get } from '../harness/http.js';
 import { report, runChecks, shell } from '../harness/model.js';
 import {
@@ -71,6 +71,14 @@ const rig = useCodexSite(async (model, site) => {
   cpSync(site.path('registry/package'), join(at.jest, 'node_modules/cents'), { recursive: true });
   at.python = makeRepository(site.path('python'), pytestProject);
   const path = at.plain;
+  const bobs = makeRepository(site.path('bobs'), { 'bob.txt': 'by Bob\n' });
+  git(bobs, 'worktree', 'add', '--quiet', site.path('linked'));
+  git(bobs, 'remote', 'add', 'origin', 'https://bob:his-password@example.invalid/a.git');
+  const outer = makeRepository(site.path('outer'), {
+    '.gitmodules': '[submodule "s"]\n\tpath = s\n\turl = ../bobs\n',
+  });
+  git(outer, 'update-index', '--add', '--cacheinfo', `160000,${git(bobs, 'rev-parse', 'HEAD').trim()},s`);
+  git(outer, 'commit', '--quiet', '-m', 'Add a submodule');
   const workspaces = {
     ...at,
     online: { path, network: ['127.0.0.1'] },
@@ -78,6 +86,13 @@ const rig = useCodexSite(async (model, site) => {
       path,
       setup: `echo once >> "$XDG_CACHE_HOME/runs"; mkdir deps; echo dep > deps/dep; echo rewritten > lock.json; cat ${site.configPath} > seen; true`,
     },
+    appending: {
+      path: makeRepository(site.path('appending'), { 'app.js': lines() }),
+      setup: 'echo by setup >> app.js',
+    },
+    bobs: { path: bobs, users: ['bob'] },
+    linked: site.path('linked'),
+    outer: { url: `file://${outer}` },
     broken: { path, setup: 'echo The registry is away; exit 3' },
     hanging: { path, setup: 'sleep 7301' },
     copying: { path: at.python, setup: `cp -a ${at.python}/.venv .` },
@@ -193,7 +208,28 @@ describe('a command', () => {
   });
 });
 
+describe("another user's workspace", () => {
+  test('keeps its config from a worktree that is linked to it', async () => {
+    const command = `git grep -h by; git config --list; cat ${site.path('bobs/.git/config')}`;
+    const { output } = await run(command, { workspace: 'linked', mode: 'read_only' });
+    expect([output.includes('by Bob'), output.includes('his-password')]).toEqual([true, false]);
+  });
+
+  test('is not fetched as a submodule', async () => {
+    const { output, structured } = await run('cat s/bob.txt', { workspace: 'outer', mode: 'read_only' });
+    expect([output.includes('by Bob'), structured.warnings]).toEqual([
+      false,
+      [expect.stringContaining('not yours')],
+    ]);
+  });
+});
+
 describe('setup', () => {
+  test('adds nothing to the edits of a file that it changed too', async () => {
+    const { session_id } = await run("sed -i 's/line 1$/one/' app.js", { workspace: 'appending' });
+    expect((await call('diff', { session_id })).text.match(/^\+\w.*/gm)).toEqual(['+one']);
+  });
+
   test('prepares each worktree once, in the sandbox, with a cache that only its user shares; what it changes is no edit', async () => {
     const look = 'echo "runs [$(xargs < "$XDG_CACHE_HOME/runs")]"; cat deps/dep lock.json seen';
     const first = await run(`${look}; echo b > b.txt`, { workspace: 'prepared' });

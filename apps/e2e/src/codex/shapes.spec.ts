@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { chmodSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { useCodexSite } from '../harness/codex-site.js';
 import { commitFiles, contentsOf, git, lines, makeRepository, writeFiles } from '../harness/codex.js';
@@ -104,6 +104,33 @@ const SHAPES = {
     commitFiles(folder, {});
     return folder;
   },
+  merging(folder) {
+    makeRepository(folder, { 'other.js': 'other\n', 'pkg/app.js': 'app\n' });
+    git(folder, 'checkout', '--quiet', '-b', 'side');
+    commitFiles(folder, { 'other.js': 'side\n' });
+    git(folder, 'checkout', '--quiet', 'main');
+    commitFiles(folder, { 'other.js': 'main\n' });
+    expect(() => git(folder, 'merge', 'side')).toThrow();
+    return join(folder, 'pkg');
+  },
+  modeless(folder) {
+    git(makeRepository(folder, { 'app.js': 'app\n' }), 'config', 'core.fileMode', 'false');
+    chmodSync(join(folder, 'app.js'), 0o755);
+    return folder;
+  },
+  notebook(folder) {
+    git(makeRepository(folder, { 'app.js': 'app\n' }), 'config', 'filter.strip.clean', 'sed /^output/d');
+    commitFiles(folder, { '.gitattributes': '*.nb filter=strip\n', 'a.nb': lines() });
+    return folder;
+  },
+  ignoring(folder) {
+    makeRepository(folder, { 'dist/a.js': 'a\n', rules: '' });
+    symlinkSync('../rules', join(folder, 'dist/.gitignore'));
+    commitFiles(folder, { '.gitignore': 'dist/*.js\n' });
+    return folder;
+  },
+  flat: (folder) =>
+    makeRepository(folder, Object.fromEntries(Array.from({ length: 3100 }, (_, n) => [`${n}.md`, '']))),
   foreign(folder) {
     makeRepository(folder, { 'app.js': 'app\n' });
     if (IS_ROOT) execFileSync('chown', ['-R', '4321:4321', folder]);
@@ -163,6 +190,47 @@ test.each(['linked', 'subfolder', 'borrowing', 'sha256', 'foreign'])(
     expect(await reviewed(workspace)).toMatch(/^diff --git a\/app.js b\/app.js\n.*\+edited\n$/s);
   },
 );
+
+test.each(['merging', 'modeless'])(
+  'an edit is applied, and its file keeps its permissions: %s',
+  async (workspace) => {
+    const mode = () => statSync(join(at[workspace], 'app.js')).mode;
+    const before = mode();
+    await call('apply', { session_id: (await run('echo edited >> app.js', { workspace })).session_id });
+    expect([read(workspace, 'app.js'), mode()]).toEqual(['app\nedited\n', before]);
+  },
+);
+
+test("an uncommitted change is seen and kept in another user's file that only its group may read", async () => {
+  writeFiles(at.foreign, { 'app.js': 'uncommitted\n' });
+  chmodSync(join(at.foreign, 'app.js'), 0o640);
+  await call('apply', {
+    session_id: (await run('echo edited >> app.js', { workspace: 'foreign' })).session_id,
+  });
+  expect(read('foreign', 'app.js')).toBe('uncommitted\nedited\n');
+});
+
+test('apply keeps what a filter hides from git', async () => {
+  const { session_id } = await run("sed -i 's/line 1$/one/' a.nb", { workspace: 'notebook' });
+  writeFiles(at.notebook, { 'a.nb': `${lines()}output\n` });
+  utimesSync(join(at.notebook, 'a.nb'), 1, 1);
+  git(at.notebook, 'add', '--update');
+  await call('apply', { session_id });
+  expect(read('notebook', 'a.nb')).toBe(`${lines({ 1: 'one' })}output\n`);
+});
+
+test("a warning of git's loses no edit, and a move to an ignored name is told", async () => {
+  const link = await run('ln -s a.js dist/link', { workspace: 'ignoring' });
+  const move = await run('mv dist/a.js dist/b.js', { workspace: 'ignoring' });
+  expect([link.structured.files_changed, move.structured.warnings]).toEqual([
+    ['dist/link'],
+    [expect.stringContaining('The edits delete dist/a.js')],
+  ]);
+});
+
+test('commands start in a worktree of a folder with thousands of files at its top', async () => {
+  expect((await run('ls | wc -l', { workspace: 'flat' })).output).toContain('3100');
+});
 
 test('attributes decide line ends in a worktree, in the diff and after apply', async () => {
   const { session_id, output } = await run(

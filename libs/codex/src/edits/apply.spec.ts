@@ -25,7 +25,7 @@ const [action, dir] = process.argv.slice(2);
 const { signal } = new AbortController();
 const open = (path) => new Projects({ scratchDir: fs.mkdtempSync(dir + '/worker-'), launch: { hidden: [] } }).open({ name: 'shop', path }, { signal });
 if (action === 'settle') await settleWorkspace(dir + '/shop', signal);
-if (action === 'apply') await applyEdits(await open(dir + '/shop'), dir + '/shop', v8.deserialize(fs.readFileSync(dir + '/pending')), signal);
+if (action === 'apply') await applyEdits(await open(dir + '/shop'), dir + '/shop', { pending: v8.deserialize(fs.readFileSync(dir + '/pending')) }, signal);
 if (action === 'record') {
   const project = await open(dir + '/copy');
   const base = await project.newest();

@@ -17,7 +17,7 @@ const MOST_TRIES = 3;
 export async function applyEdits(
   project: Project,
   root: string,
-  pending: Pending,
+  { pending, ref }: { pending: Pending; ref: string | undefined },
   signal: AbortSignal,
 ): Promise<void> {
   const { store } = project;
@@ -27,7 +27,7 @@ export async function applyEdits(
     for (let tries = 1; tries <= MOST_TRIES; tries++) {
       const current = await project.snapshot({ include });
       const { tree, conflicts } = await mergeEdits(project, pending, current);
-      if (conflicts.length > 0) throw conflictError(store, conflicts);
+      if (conflicts.length > 0) throw conflictError(store, conflicts, ref && 'update with leave_ref=true');
       const differences = await store.differences(current, tree);
       const steps = await prepare(project, journal, tree, differences);
 
@@ -67,6 +67,7 @@ function prepare(
     const changes = differences.map(({ path, before, after }) => ({
       path: relativeTo(store, path),
       replaces: before !== undefined,
+      changesMode: before?.mode !== after?.mode,
       isSubmodule: before?.mode === SUBMODULE || after?.mode === SUBMODULE,
       source: after && onDisk(scratch.workTree, path),
     }));

@@ -51,22 +51,48 @@ export async function recordEdits(
 
 export const editedPaths = ({ patch }: Pending) => splitPatch(patch).map(({ path }) => path);
 
-/** Merges stored edits onto a tree, three-way. */
-export async function mergeEdits(project: Project, pending: Pending, target: string): Promise<Merge> {
+/** Merges stored edits onto a tree, three-way. `change` is what they were before that. */
+export async function mergeEdits(
+  project: Project,
+  pending: Pending,
+  target: string,
+): Promise<Merge & { change: Change }> {
   const { store } = project;
-  const { unfit, ...change } = await restore(store, pending, target);
-  const merged = await mergeOnto(
-    store,
-    { ...change, after: await withoutStrayLinks(project, change) },
-    target,
-  );
+  const { unfit, ...stored } = await restore(store, pending, target);
+  const change = { ...stored, after: await withoutStrayLinks(project, stored) };
+  const merged = await mergeOnto(store, change, target);
   const aside: [GitPath, Entry][] = [];
   for (const { path, text } of unfit)
     aside.push([`${path}~${SIDES.edits}.patch`, await store.addFile(Buffer.from(text, 'latin1'))]);
   return {
     tree: await store.withEntries(merged.tree, aside),
     conflicts: [...merged.conflicts, ...unfit.map(({ path }) => path)],
+    change,
   };
+}
+
+/**
+ * Merges stored edits onto a new base, and gives the base to record them against from then on. That leaves out
+ * what a person has copied from them into the folder, so that edits stay the session's until they are committed.
+ */
+export async function moveEdits(
+  project: Project,
+  pending: Pending,
+  base: Base,
+): Promise<Merge & { base: Base }> {
+  const { store } = project;
+  const { change, ...merged } = await mergeEdits(project, pending, base.tree);
+  const uncommitted = new Set((await store.differences(base.commit, base.tree)).map(({ path }) => path));
+  if (!editedPaths(pending).some((path) => uncommitted.has(path))) return { ...merged, base };
+  const undone = await mergeOnto(store, { before: change.after, after: change.before }, merged.tree);
+  const copied = (await store.differences(base.tree, undone.tree)).filter(
+    ({ path }) => uncommitted.has(path) && ![...merged.conflicts, ...undone.conflicts].includes(path),
+  );
+  const tree = await store.withEntries(
+    base.tree,
+    copied.map(({ path, after }) => [path, after]),
+  );
+  return { ...merged, base: { ...base, tree } };
 }
 
 /** The trees before and after the edits. `unfit` are the files whose originals are lost, and which no longer take their patch. */
@@ -104,10 +130,11 @@ async function restore(
 const listed = (names: string[]) =>
   names.slice(0, 50).join(', ') + (names.length > 50 ? ` and ${names.length - 50} more` : '');
 
-export function conflictError(store: ObjectStore, conflicts: GitPath[]): ToolgateError {
+/** `update` is the call that moves the session onto what its edits conflict with. */
+export function conflictError(store: ObjectStore, conflicts: GitPath[], update = 'update'): ToolgateError {
   return new ToolgateError(
     'conflict',
-    `The session's edits no longer fit: ${listed(conflicts.map((path) => store.nameOf(path)))} changed there too. Nothing was changed. Call update for that session, and then have Codex resolve the conflicts in it.`,
+    `The session's edits no longer fit: ${listed(conflicts.map((path) => store.nameOf(path)))} changed there too. Nothing was changed. Call ${update} for that session, and then have Codex resolve the conflicts in it.`,
   );
 }
 

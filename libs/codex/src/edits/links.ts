@@ -1,5 +1,5 @@
 import { isWithin } from '../workspaces/paths.js';
-import { joinWithNul, splitAtNul, SYMLINK } from '../git/entries.js';
+import { SYMLINK } from '../git/entries.js';
 import type { Change } from '../git/merge.js';
 import type { Project } from '../git/project.js';
 
@@ -15,18 +15,16 @@ export async function withoutStrayLinks(
 ): Promise<string> {
   const links = (await store.differences(before, after)).filter((each) => each.after?.mode === SYMLINK);
   if (links.length === 0) return after;
-  const input = joinWithNul(links.map(({ path }) => `./${path}/`));
-  const ignored = splitAtNul(
-    await store.withRules(after, '.gitignore', (options) =>
-      store.git(['check-ignore', '--no-index', '-z', '--stdin'], { ...options, input, mayExitWithOne: true }),
-    ),
+  const ignored = await store.ignoredAmong(
+    after,
+    links.map(({ path }) => `${path}/`),
   );
   const folders = [workspace.path ?? [], alsoStray].flat();
   const stray = [];
   for (const link of links) {
     const target = (await store.read(link.after?.id ?? '')).toString();
     const isLocal = target.startsWith('/') && folders.some((folder) => isWithin(target, folder));
-    if (isLocal || (!link.before && ignored.includes(`./${link.path}/`))) stray.push(link);
+    if (isLocal || (!link.before && ignored.includes(`${link.path}/`))) stray.push(link);
   }
   return store.withEntries(
     after,

@@ -8,6 +8,8 @@ const BASE85 = '0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz!#
 const ESCAPES: Record<string, string> = { a: '\x07', b: '\b', t: '\t', n: '\n', v: '\v', f: '\f', r: '\r' };
 const MAX_BINARY_BYTES = 256 * 1024 * 1024;
 
+export const HOLDS_SECRET = "The edits hold one of the gateway's secrets, such as a key or a token";
+
 /** The part of a patch that is about one file. */
 export interface FilePatch {
   path: GitPath;

@@ -1,15 +1,16 @@
 import { resolve } from 'node:path';
 import { messageOf, quote, ToolgateError } from '@toolgate/core';
-import { type Difference, isFile } from '../git/entries.js';
-import { filtersOf, isPointer } from '../git/filters.js';
+import type { GitPath } from '../git/entries.js';
 import { Forge } from '../git/forge.js';
-import { mergeOnto } from '../git/merge.js';
+import { type Merge, mergeOnto } from '../git/merge.js';
+import type { ObjectStore } from '../git/object-store.js';
 import type { Project } from '../git/project.js';
 import { Remote } from '../git/remote.js';
 import { branchAt, readSettings, type Repository } from '../git/repository.js';
 import type { CodexOptions } from '../options.js';
 import { type Branch, localBranch, remoteBranch } from './branches.js';
-import { checkResolved, mergeEdits, type Pending } from './edits.js';
+import { commitOn, treeToPublish } from './commit.js';
+import { checkResolved, type Pending } from './edits.js';
 
 /** A branch that a session has made. */
 export interface Publication {
@@ -17,12 +18,16 @@ export interface Publication {
   /** The commits that the session has put there, or has taken in by `update`, the newest last. */
   commits: string[];
   pullRequestUrl?: string;
+  /** Set once work on it has left the session. A further commit would then take that out of the branch. */
+  isClosed?: boolean;
 }
 
 export interface PublishRequest {
   branch: string;
   message: string;
   pullRequest?: { title?: string; body?: string; base?: string };
+  /** What no commit may add. */
+  secrets: string[];
   /** The session's ref. */
   ref: string | undefined;
   /** What the session has published under this name before. */
@@ -61,23 +66,23 @@ export class Publisher {
       );
     }
     const forge = request.pullRequest && remote && new Forge(workspace, remote.url);
-    const known = earlier?.commits ?? [];
-    for (const place of places) checkMayMove(place, branch, known);
+    for (const place of places) checkMayMove(place, branch, earlier);
     for (const place of places) await place.fetch();
 
-    const { base, tree } = await this.treeFor(pending);
-    const tip = known.findLast((commit) => places.some((place) => place.tip === commit));
-    const commit = await this.commitOn(tip, base, tree, request.message);
+    const known = earlier?.commits ?? [];
+    const tips = known.filter((commit) => places.some((place) => place.tip === commit)).reverse();
+    const content = await treeToPublish(this.project, pending, request.secrets);
+    const commit = await commitOn(this.project, tips, content, request.message, this.options.user.name);
     // The session claims the commit first. If the worker dies after the push, a repeat then knows the branch for its own.
     const publication = {
       branch,
       commits: [...known.filter((each) => each !== commit), commit],
       // With a new commit the forge is asked again, since that pull request may have been merged.
-      pullRequestUrl: commit === tip ? earlier?.pullRequestUrl : undefined,
+      pullRequestUrl: commit === tips[0] ? earlier?.pullRequestUrl : undefined,
     };
     await remember(publication);
     this.signal.throwIfAborted();
-    for (const place of places) if (place.tip !== commit) await place.moveTo(commit, base);
+    for (const place of places) if (place.tip !== commit) await place.moveTo(commit, content.base);
 
     const published = { commit, pushed: remote !== undefined, pullRequestUrl: publication.pullRequestUrl };
     if (!forge || !onServer || published.pullRequestUrl !== undefined) return published;
@@ -102,19 +107,26 @@ export class Publisher {
     );
   }
 
-  /** Merges into `tree` what others have added to a session's branch. It is undefined if they have added nothing. */
-  async takeIn({ branch, commits }: Publication, tree: string) {
+  /** Merges into `tree` what others have added to a session's branch. `tips` are the commits that were taken in. */
+  async takeIn({ branch, commits }: Publication, tree: string): Promise<Merge & { tips: string[] }> {
     const { store } = this.project;
+    let taken = { tree, conflicts: [] as GitPath[], tips: [] as string[] };
     for (const place of (await this.locate(branch)).places) {
-      if (place.tip === undefined || commits.includes(place.tip)) continue;
+      const { tip } = place;
+      const known = [...commits, ...taken.tips];
+      if (tip === undefined || known.includes(tip)) continue;
       await place.fetch();
-      for (const own of commits.toReversed()) {
-        if (!(await this.isAncestor(own, place.tip))) continue;
-        const change = { before: await store.treeOf(own), after: tree };
-        return { ...(await mergeOnto(store, change, await store.treeOf(place.tip))), tip: place.tip };
-      }
+      const shared = await newestAncestor(store, known, tip);
+      if (shared === undefined) continue;
+      const change = { before: await store.treeOf(shared), after: taken.tree };
+      const merged = await mergeOnto(store, change, await store.treeOf(tip));
+      taken = {
+        tree: merged.tree,
+        conflicts: [...taken.conflicts, ...merged.conflicts],
+        tips: [...taken.tips, tip],
+      };
     }
-    return undefined;
+    return taken;
   }
 
   /** The server comes first, so that a refused push leaves nothing behind. */
@@ -154,76 +166,27 @@ export class Publisher {
       `branch: ${quote(branch)} cannot be the name of a branch. Use one such as fix/empty-cart.`,
     );
   }
-
-  /** The edits on top of their commit. Whatever else was uncommitted in the workspace is a person's own, and stays out. */
-  private async treeFor(pending: Pending): Promise<{ base: string; tree: string }> {
-    const { project } = this;
-    const { store } = project;
-    const base =
-      (await project.findCommit(pending.baseCommit ?? 'HEAD')) ??
-      (await project.requireCommit('ref', 'HEAD'));
-    const baseTree = await store.treeOf(base);
-    const { tree, conflicts } = await mergeEdits(project, pending, baseTree);
-    if (conflicts.length > 0) {
-      throw new ToolgateError(
-        'conflict',
-        `The edits to ${conflicts.map((path) => store.nameOf(path)).join(', ')} rest on changes that are not committed, so nothing was published. Commit those in the workspace and call update, or use apply.`,
-      );
-    }
-    await this.checkFilters(tree, await store.differences(baseTree, tree));
-    return { base, tree };
-  }
-
-  /** Without its filter, a file of Git LFS would go into the history whole, and one of git-crypt in the clear. */
-  private async checkFilters(tree: string, differences: Difference[]): Promise<void> {
-    const { store } = this.project;
-    const files = new Map(
-      differences.flatMap(({ path, after }) => (after && isFile(after) ? [[path, after.id] as const] : [])),
-    );
-    for (const [path, filter] of await store.withRules(tree, '.gitattributes', (options) =>
-      filtersOf(store, options, [...files.keys()]),
-    )) {
-      if (filter === 'lfs' && isPointer(await store.read(files.get(path) ?? ''))) continue;
-      throw new ToolgateError(
-        'conflict',
-        `${store.nameOf(path)} must go through the git filter ${filter}, which the gateway does not run, so nothing was published. Use apply or the patch of diff, and commit it there.`,
-      );
-    }
-  }
-
-  /** Each commit descends from the last, so nothing is ever forced. After an `update`, that makes it a merge. */
-  private async commitOn(
-    tip: string | undefined,
-    base: string,
-    tree: string,
-    message: string,
-  ): Promise<string> {
-    const { store, workspace } = this.project;
-    const parents = tip === undefined ? [base] : (await this.isAncestor(base, tip)) ? [tip] : [tip, base];
-    if (parents.length === 1 && (await store.treeOf(tip ?? base)) === tree) {
-      if (tip !== undefined) return tip;
-      throw new ToolgateError('conflict', 'The edits are already committed, so there is nothing to publish.');
-    }
-    const { name } = this.options.user;
-    return store.commit(tree, parents, message, {
-      name,
-      email: workspace.authorEmail ?? `${name}@toolgate.invalid`,
-    });
-  }
-
-  private isAncestor(older: string, newer: string): Promise<boolean> {
-    return this.project.store.git(['merge-base', '--is-ancestor', older, newer]).then(
-      () => true,
-      () => false,
-    );
-  }
 }
 
-function checkMayMove({ tip, protection }: Branch, name: string, known: string[]): void {
+/** The last of `commits` that `tip` descends from. There is none if someone has rewritten the branch. */
+async function newestAncestor(
+  store: ObjectStore,
+  commits: string[],
+  tip: string,
+): Promise<string | undefined> {
+  for (const commit of commits.toReversed())
+    if (await store.git(['merge-base', '--is-ancestor', commit, tip]).catch(() => false)) return commit;
+  return undefined;
+}
+
+function checkMayMove({ tip, protection }: Branch, name: string, earlier: Publication | undefined): void {
   const refuse = (why: string, mend = 'Choose a new name.') =>
     new ToolgateError('conflict', `${name} ${why}, so nothing was published. ${mend}`);
   if (protection !== undefined) throw refuse(protection);
-  if (tip === undefined || known.includes(tip)) return;
-  if (known.length === 0) throw refuse('is a branch that this session did not make');
-  throw refuse('has commits from someone else', 'Call update to take them in, or choose a new name.');
+  if (tip === undefined) return;
+  if (!earlier) throw refuse('is a branch that this session did not make');
+  if (earlier.isClosed)
+    throw refuse('holds work that has since left this session, by apply, discard or leave_ref');
+  if (!earlier.commits.includes(tip))
+    throw refuse('has commits from someone else', 'Call update to take them in, or choose a new name.');
 }

@@ -10,6 +10,8 @@ export interface FileChange {
   path: GitPath;
   /** Whether the change was worked out for a file that is there. */
   replaces: boolean;
+  /** Whether it makes the file executable, or ends that. */
+  changesMode: boolean;
   /** A file or link of the gateway's own that holds the new content. A deletion has none. */
   source: Buffer | undefined;
 }
@@ -62,10 +64,10 @@ export async function planSteps(journal: Journal, changes: FileChange[]): Promis
     if (stats) steps.push({ action: 'rmdir', path, mode: Number(stats.mode) & 0o7777, ...ownerOf(stats) });
   }
   steps.push(...made.map((path): Step => ({ action: 'mkdir', path, ...rootOwner })));
-  for (const [number, { path, source }] of changes.entries()) {
+  for (const [number, { path, source, changesMode }] of changes.entries()) {
     if (!source) continue;
     const [staged, old] = [journal.folder.at(stagedName(number)), taken.get(path)];
-    await stage(source, staged, old?.isFile() ? Number(old.mode) : undefined);
+    await stage(source, staged, old?.isFile() ? Number(old.mode) : undefined, changesMode);
     await giveTo(staged, old ? ownerOf(old) : rootOwner);
     steps.push({ action: 'put', path, number, version: versionOf(await lstat(staged, { bigint: true })) });
   }
@@ -83,7 +85,12 @@ async function* walk(root: string, path: GitPath): AsyncGenerator<{ path: GitPat
 }
 
 /** A file keeps its permissions, such as 600. Only whether it is executable comes from the edit. */
-async function stage(source: Buffer, target: Buffer, oldMode: number | undefined): Promise<void> {
+async function stage(
+  source: Buffer,
+  target: Buffer,
+  oldMode: number | undefined,
+  changesMode: boolean,
+): Promise<void> {
   const stats = await lstat(source);
   if (stats.isSymbolicLink()) return symlink(await readlink(source, 'buffer'), target);
   const isExecutable = (mode: number) => (mode & 0o100) !== 0;
@@ -92,7 +99,7 @@ async function stage(source: Buffer, target: Buffer, oldMode: number | undefined
   const file = await open(target, 'wx', 0o600);
   try {
     for await (const chunk of createReadStream(source) as AsyncIterable<Buffer>) await file.appendFile(chunk);
-    await file.chmod(isExecutable(kept) === isExecutable(stats.mode) ? kept : changed);
+    await file.chmod(changesMode && isExecutable(kept) !== isExecutable(stats.mode) ? changed : kept);
     await file.sync();
   } finally {
     await file.close();

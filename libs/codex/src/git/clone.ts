@@ -66,7 +66,7 @@ export class Clone {
     const [, written] =
       settings.find(([key]) => pathKey !== undefined && key === pathKey.replace(/path$/, 'url')) ?? [];
     const url = written === undefined ? undefined : submoduleUrl(written, this.remote.url);
-    return url === undefined ? undefined : Clone.fetch(this.remote.other(url), this.parentDir);
+    return url === undefined ? undefined : Clone.fetch(await this.remote.other(url), this.parentDir);
   }
 }
 

@@ -173,6 +173,16 @@ export class ObjectStore {
     });
   }
 
+  /** Those of these paths that the tree's rules ignore, tracked or not. A folder's path ends in a slash. */
+  async ignoredAmong(tree: string, paths: GitPath[]): Promise<GitPath[]> {
+    if (paths.length === 0) return [];
+    const input = joinWithNul(paths.map((path) => `./${path}`));
+    const output = await this.withRules(tree, '.gitignore', (options) =>
+      this.git(['check-ignore', '--no-index', '-z', '--stdin'], { ...options, input, mayExitWithOne: true }),
+    );
+    return splitAtNul(output).map((path) => path.slice('./'.length));
+  }
+
   private changeTree(tree: string, command: string[], input: Buffer): Promise<string> {
     return this.withScratch(async (options) => {
       await this.git(['read-tree', tree], options);

@@ -121,7 +121,11 @@ export class Project {
   /** The tree of what the workspace's own folder holds now. */
   snapshot(rules?: SnapshotRules): Promise<string> {
     return this.inFolder(async (checkout) =>
-      snapshot(this.store, checkout, { ...rules, head: await this.head() }),
+      snapshot(this.store, checkout, {
+        unfiltered: !rules?.lfsAsPointers,
+        ...rules,
+        head: await this.head(),
+      }),
     );
   }
 

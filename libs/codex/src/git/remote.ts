@@ -1,6 +1,8 @@
+import { realpath } from 'node:fs/promises';
 import { ToolgateError, type Workspace } from '@toolgate/core';
 import type { CodexOptions } from '../options.js';
 import { runToEnd } from '../run-to-end.js';
+import { isWithin } from '../workspaces/paths.js';
 import { asOptions, GIT_ENV } from './run.js';
 
 /** What git and ssh need of the worker's environment to reach a server. */
@@ -40,7 +42,14 @@ export class Remote {
   }
 
   /** A submodule's repository. */
-  other(url: string): Remote {
+  async other(url: string): Promise<Remote> {
+    // Git also tries a local path with .git at its end.
+    const local = /^(file:|\/)/.test(url) ? [url, `${url}.git`] : [];
+    for (const each of local) {
+      const path = await realpath(each.startsWith('/') ? each : new URL(each)).catch(() => undefined);
+      if (path !== undefined && this.options.launch.hidden.some((hidden) => isWithin(path, hidden)))
+        throw new ToolgateError('forbidden', 'It lies in a workspace that is not yours.');
+    }
     return new Remote(url, this.workspace, this.options, this.signal, this.tokenUrl);
   }
 

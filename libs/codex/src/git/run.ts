@@ -63,7 +63,9 @@ export function git(args: string[], options: GitOptions): Promise<Buffer> {
       rest,
       { ...limits, env, cwd: workTree ?? '/', encoding: 'buffer' },
       (error, stdout, stderr) => {
-        if (!error || (error.code === 1 && options.mayExitWithOne && stderr.length === 0)) resolve(stdout);
+        const isAnswer =
+          error?.code === 1 && options.mayExitWithOne && !/^(?!warning:)./m.test(stderr.toString());
+        if (!error || isAnswer) resolve(stdout);
         else reject(explain(error, args[0] ?? '', stderr.toString(), maxBytes));
       },
     );

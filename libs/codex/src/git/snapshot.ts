@@ -1,15 +1,18 @@
 import { type BigIntStats, constants } from 'node:fs';
 import { access, lstat } from 'node:fs/promises';
-import { onDisk, statInside } from '../files/inside.js';
+import { onDisk, openInside, statInside } from '../files/inside.js';
 import {
   type Difference,
+  type Entry,
   type GitPath,
   isFile,
   joinWithNul,
   parseDifferences,
   RAW,
   splitAtNul,
+  splitAtTab,
   SUBMODULE,
+  toText,
 } from './entries.js';
 import { filtersOf, pointerTo } from './filters.js';
 import type { ObjectStore } from './object-store.js';
@@ -23,6 +26,8 @@ export interface SnapshotRules {
   head?: string;
   /** Paths that are recorded as they are on disk, even if git ignores them or was told to assume them unchanged. */
   include?: GitPath[];
+  /** Whether a file with another filter than LFS is always read. Its filter may hide changes from the index, as one that strips a notebook's output does. */
+  unfiltered?: boolean;
   /** Whether a changed LFS file is recorded as its pointer, as git shows it, rather than with its content. */
   lfsAsPointers?: boolean;
   /** Says that a file that differs from its entry is still as the gateway wrote it. */
@@ -60,10 +65,13 @@ export async function snapshot(
   const changed = new Set(include.filter((path) => !indexed.has(path)));
   const required = new Set(include);
   for (const path of [...dirty.flatMap(({ path, after }) => (after ? path : [])), ...untracked])
-    if (required.has(path) || (await isReadable(onDisk(checkout.workTree, path)))) changed.add(path);
+    if (required.has(path) || before.has(path) || (await isReadable(checkout, path))) changed.add(path);
+  const filtered = rules.unfiltered ? await filteredFiles(store, checkout) : [];
+  await update(['--force-remove', '--stdin'], filtered);
+  for (const path of filtered) changed.add(path);
 
   // No filter is run, so a file that went through one would always seem to have changed.
-  const pointers: string[] = [];
+  const entries = await settledConflicts(store, checkout);
   for (const [path, filter] of await filtersOf(store, checkout, [...changed])) {
     const entry = before.get(path);
     const stats = await statInside(checkout.workTree, path);
@@ -74,9 +82,15 @@ export async function snapshot(
     const isPointer = pointer !== undefined && (pointer.id === entry?.id || rules.lfsAsPointers === true);
     if (isUntouched || isPointer) changed.delete(path);
     if (isPointer)
-      pointers.push(`${isFile(entry) ? (entry?.mode ?? '') : pointer.mode} ${pointer.id}\t${path}`);
+      entries.push(`${isFile(entry) ? (entry?.mode ?? '') : pointer.mode} ${pointer.id}\t${path}`);
   }
-  await update(['--index-info'], pointers);
+  for (const path of changed) {
+    if (await isReadable(checkout, path)) continue;
+    const entry = await readByWorker(store, checkout, path);
+    if (entry) entries.push(`${before.get(path)?.mode ?? entry.mode} ${entry.id}\t${path}`);
+    if (entry ?? !required.has(path)) changed.delete(path);
+  }
+  await update(['--index-info'], entries);
   await update(['--add', '--remove', '--replace', '--stdin'], [...changed]);
   return store.text(['write-tree', '--missing-ok'], checkout);
 }
@@ -122,14 +136,45 @@ async function presentFiles(top: string, paths: GitPath[]): Promise<GitPath[]> {
   return present;
 }
 
-/** One unreadable file would fail the whole snapshot. */
-async function isReadable(path: Buffer): Promise<boolean> {
-  const stats = await lstat(path).catch(() => undefined);
-  if (!stats?.isFile()) return stats !== undefined;
+async function filteredFiles(store: ObjectStore, checkout: Checkout): Promise<GitPath[]> {
+  const others = ['!filter', '-filter', 'filter=lfs'].map((state) => `:(exclude,attr:${state})`);
+  const listing = await store.git(['ls-files', '-z', '--', ...store.scope, ...others], checkout);
+  return presentFiles(checkout.workTree, splitAtNul(listing));
+}
+
+/** The index lines that settle a person's merge conflicts outside a subfolder, with which git would write no tree. */
+async function settledConflicts(store: ObjectStore, checkout: Checkout): Promise<string[]> {
+  if (store.prefix === '') return [];
+  return splitAtNul(await store.git(['ls-files', '-z', '--unmerged'], checkout))
+    .map(splitAtTab)
+    .flatMap(([[mode = '', id = ''], path]) => (store.isInWorkspace(path) ? [] : `${mode} ${id}\t${path}`));
+}
+
+/** Whether git can read a file, or see that it has gone. One that it cannot read would fail the whole snapshot. */
+async function isReadable({ workTree }: Checkout, path: GitPath): Promise<boolean> {
+  const address = onDisk(workTree, path);
+  const stats = await lstat(address).catch(() => undefined);
+  if (!stats?.isFile()) return true;
   // Root reads everything, but not from inside a user namespace.
   if (process.getuid?.() === 0) return stats.uid === 0 || (stats.mode & constants.S_IROTH) !== 0;
-  return access(path, constants.R_OK).then(
+  return access(address, constants.R_OK).then(
     () => true,
     () => false,
   );
+}
+
+/** Records a file that a worker that is root can read, although its git cannot. */
+async function readByWorker(
+  store: ObjectStore,
+  checkout: Checkout,
+  path: GitPath,
+): Promise<Entry | undefined> {
+  const file = await openInside(checkout.workTree, path);
+  if (!file) return undefined;
+  const [{ mode }, input] = await Promise.all([file.stat(), file.readFile()]).finally(() => file.close());
+  const id = await store.text(['hash-object', '-w', '--stdin', `--path=${toText(path)}`], {
+    ...checkout,
+    input,
+  });
+  return { id, mode: mode & constants.S_IXUSR ? '100755' : '100644' };
 }

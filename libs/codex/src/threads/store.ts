@@ -101,6 +101,13 @@ export class ThreadStore {
     );
   }
 
+  async clearRef(sessionId: string): Promise<void> {
+    await this.write(
+      sql`moved AS (UPDATE codex_threads SET ref = NULL FROM session WHERE session_id = id)`,
+      sessionId,
+    );
+  }
+
   /** The branches that a session has made, the one that it published to last at the end. A fork has none of its parent's. */
   async publications(sessionId: string): Promise<Publication[]> {
     const [row] = await this.options.db.query<{ published: string | null }>(

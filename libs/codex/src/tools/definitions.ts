@@ -89,7 +89,14 @@ export const ARGUMENTS = {
   unarchive: z.strictObject({ session_id: sessionId }),
   diff: z.strictObject({ session_id: sessionId }),
   apply: z.strictObject({ session_id: sessionId, timeout_s: timeout }),
-  update: z.strictObject({ session_id: sessionId, timeout_s: timeout }),
+  update: z.strictObject({
+    session_id: sessionId,
+    leave_ref: z
+      .boolean()
+      .optional()
+      .describe("Moves the session off its ref, onto the workspace's folder or default branch."),
+    timeout_s: timeout,
+  }),
   publish: z.strictObject({
     session_id: sessionId,
     branch: line

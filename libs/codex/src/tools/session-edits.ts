@@ -1,8 +1,8 @@
-import { attach, type JsonObject, PATCH_FILE, ToolgateError, type ToolResult } from '@toolgate/core';
+import { attach, type JsonObject, PATCH_FILE, quote, ToolgateError, type ToolResult } from '@toolgate/core';
 import { applyEdits } from '../edits/apply.js';
-import { editedPaths, mergeEdits, type Pending, recordEdits } from '../edits/edits.js';
-import { holdsAny, unresolvedIn } from '../edits/patch.js';
-import { Publisher } from '../edits/publisher.js';
+import { editedPaths, moveEdits, type Pending, recordEdits } from '../edits/edits.js';
+import { HOLDS_SECRET, holdsAny, unresolvedIn } from '../edits/patch.js';
+import { type Publication, Publisher } from '../edits/publisher.js';
 import { settleWorkspace } from '../files/workspace-lock.js';
 import type { Project } from '../git/project.js';
 import type { Access } from '../git/projects.js';
@@ -11,8 +11,6 @@ import { settlePlanProgress } from '../roles/implement.js';
 import { checkContents, checkMayEdit, noWorktree } from '../workspaces/isolation.js';
 import type { Arguments } from './definitions.js';
 import { reply } from './reply.js';
-
-const HOLDS_SECRET = "The edits hold one of the gateway's secrets, such as a key or a token";
 
 /** The tools that work on a session's edits. They ask no model. */
 export class SessionEdits {
@@ -37,7 +35,7 @@ export class SessionEdits {
 
   async apply(session_id: string, access: Access): Promise<ToolResult> {
     const { files, pending } = await this.requirePending(session_id);
-    const { workspace } = await this.workspaceOf(session_id);
+    const { workspace, ref } = await this.workspaceOf(session_id);
     if (workspace.path === undefined) {
       throw new ToolgateError(
         'bad_arguments',
@@ -47,7 +45,7 @@ export class SessionEdits {
     await applyEdits(
       await this.parts.projects.open(workspace, access),
       workspace.path,
-      pending,
+      { pending, ref },
       access.signal,
     );
     return this.letGo(session_id, files, 'applied', `Applied to ${workspace.name}, and not committed`);
@@ -58,30 +56,43 @@ export class SessionEdits {
     return this.letGo(session_id, files, 'discarded', 'Discarded');
   }
 
-  async update(session_id: string, access: Access): Promise<ToolResult> {
+  async update({ session_id, leave_ref }: Arguments<'update'>, access: Access): Promise<ToolResult> {
     const { store, projects, copies, scrubber } = this.parts;
     const { pending } = await store.edits(session_id);
-    const { workspace, ref } = await this.workspaceOf(session_id);
+    const { workspace, ...session } = await this.workspaceOf(session_id);
+    const ref = leave_ref ? undefined : session.ref;
     const newest = `the newest state of ${ref ?? workspace.name}`;
-    if (!pending)
-      return reply(`This session has no edits, so its next message starts from ${newest}.`, {
-        session_id,
-        files_changed: [],
-        conflicts: [],
-      });
+    if (!pending) {
+      if (leave_ref) await this.leaveRef(session_id);
+      const text = `This session has no edits, so its next message starts from ${newest}.`;
+      return reply(text, { session_id, files_changed: [], conflicts: [] });
+    }
 
     if (workspace.path !== undefined) await settleWorkspace(workspace.path, access.signal);
     const project = await projects.open(workspace, access);
+    if (ref !== undefined && (await project.findCommit(ref)) === undefined) {
+      throw new ToolgateError(
+        'conflict',
+        `The session's ref ${quote(ref)} no longer exists. Call update with leave_ref=true to move its edits onto ${workspace.name}.`,
+      );
+    }
     const base = await project.newest(ref, { include: editedPaths(pending) });
     if (!base) throw noWorktree(workspace);
-    const merged = await mergeEdits(project, pending, base.tree);
-    const published = (await store.publications(session_id)).at(-1);
-    const added = published && (await this.publisher(project, access).takeIn(published, merged.tree));
-    const edits = await recordEdits(project.store, base, (added ?? merged).tree);
+    const merged = await moveEdits(project, pending, base);
+    const published = (await store.publications(session_id)).findLast(
+      ({ isClosed }) => !isClosed && !leave_ref,
+    );
+    const taken = published && (await this.publisher(project, access).takeIn(published, merged.tree));
+    const added = taken?.tips.length ? taken : undefined;
+    const edits = await recordEdits(project.store, merged.base, (added ?? merged).tree);
     await copies.worktrees.remove(session_id);
     await store.setEdits(session_id, { ...edits, diff: scrubber.text(edits.diff) });
-    if (added)
-      await store.addPublication(session_id, { ...published, commits: [...published.commits, added.tip] });
+    if (leave_ref) await this.leaveRef(session_id);
+    if (published && added)
+      await store.addPublication(session_id, {
+        ...published,
+        commits: [...published.commits, ...added.tips],
+      });
 
     const fresh = [...merged.conflicts, ...(added?.conflicts ?? [])].map((path) =>
       project.store.nameOf(path),
@@ -91,7 +102,7 @@ export class SessionEdits {
     const conflicts = [...new Set([...fresh, ...earlier])];
     const text = [
       `The session is now on ${newest}.`,
-      added && `It has also taken in what others added to ${published.branch}.`,
+      published && added && `It has also taken in what others added to ${published.branch}.`,
       !edits.pending && 'That already has all of its edits, so none is left.',
       conflicts.length > 0 &&
         `There are conflicts in ${conflicts.join(', ')}, and both versions are kept. Send this session a message with mode=edit that asks Codex to resolve them.`,
@@ -111,17 +122,13 @@ export class SessionEdits {
     const { store, projects, scrubber } = this.parts;
     const { files, pending } = await this.requirePending(session_id);
     const { workspace, ref } = await this.workspaceOf(session_id);
-    if (await holdsAny(pending.patch, scrubber.secrets))
-      throw new ToolgateError(
-        'forbidden',
-        `${HOLDS_SECRET}, so nothing was published. Have Codex take it out.`,
-      );
     const publications = await store.publications(session_id);
-    const branch = args.branch ?? publications.at(-1)?.branch ?? `toolgate/${session_id}`;
+    const branch = args.branch ?? usualBranch(session_id, publications);
     const publisher = this.publisher(await projects.open(workspace, access), access);
     const { commit, pushed, pullRequestUrl, failure } = await publisher.publish(pending, {
       branch,
       ref,
+      secrets: scrubber.secrets,
       message: scrubber.text(message),
       pullRequest: wanted === true ? {} : wanted === false ? undefined : scrubber.value(wanted),
       earlier: publications.find((each) => each.branch === branch),
@@ -171,6 +178,17 @@ export class SessionEdits {
     );
   }
 
+  private async leaveRef(sessionId: string): Promise<void> {
+    await this.closeBranches(sessionId);
+    await this.parts.store.clearRef(sessionId);
+  }
+
+  private async closeBranches(sessionId: string): Promise<void> {
+    const { store } = this.parts;
+    for (const publication of await store.publications(sessionId))
+      await store.addPublication(sessionId, { ...publication, isClosed: true });
+  }
+
   private async letGo(
     session_id: string,
     files: string[],
@@ -180,7 +198,15 @@ export class SessionEdits {
     const { store, copies } = this.parts;
     await copies.worktrees.remove(session_id);
     await settlePlanProgress(store, session_id, how);
+    await this.closeBranches(session_id);
     await store.setEdits(session_id, undefined);
     return reply(`${what}: ${files.join(', ')}`, { session_id, files_changed: files });
   }
+}
+
+/** The branch that the session used last, or a new one. */
+function usualBranch(sessionId: string, publications: Publication[]): string {
+  const last = publications.at(-1);
+  if (last && !last.isClosed) return last.branch;
+  return `toolgate/${sessionId}${last ? `-${publications.length + 1}` : ''}`;
 }

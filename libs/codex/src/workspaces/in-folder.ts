@@ -6,13 +6,17 @@ import type { Project } from '../git/project.js';
 import { findCommit, foldersOf, type Repository, ruleFilesAbove } from '../git/repository.js';
 import { createView, writeViewIndex } from '../git/view.js';
 import type { Site } from '../sandbox/profile.js';
+import { isWithin } from './paths.js';
 
 /** Makes git work for commands that run in a workspace's own folder, when its git folder lies outside it. */
 export class GitInFolder {
   private readonly made = new Set<string>();
   private readonly viewLock = new OneAtATime();
 
-  constructor(private readonly scratchDir: string) {}
+  constructor(
+    private readonly scratchDir: string,
+    private readonly hidden: string[],
+  ) {}
 
   async siteFor(
     repository: Repository | undefined,
@@ -21,7 +25,11 @@ export class GitInFolder {
   ): Promise<Partial<Site>> {
     if (!repository) return {};
     const { top = root, prefix } = repository;
-    if (prefix === '')
+    // A linked worktree's repository may be another user's workspace, whose config and stashes are their own.
+    const isHidden = this.hidden.some(
+      (path) => isWithin(repository.commonDir, path) && !isWithin(root, path),
+    );
+    if (prefix === '' && !isHidden)
       return { alsoRead: foldersOf(repository).filter((folder) => !folder.startsWith(`${root}/`)) };
 
     const head = (await findCommit(repository, 'HEAD')) ?? '';
@@ -33,6 +41,8 @@ export class GitInFolder {
       await writeViewIndex(gitDir, gitDir);
       this.made.add(gitDir);
     });
+    if (prefix === '')
+      return { mounts: [{ from: gitDir, to: repository.gitDir }], alsoRead: repository.objectDirs };
     const rules = ruleFilesAbove(repository).map((file) => join(top, file));
     return {
       mounts: [

@@ -19,8 +19,8 @@ export interface Original {
   pythonPath: string[];
 }
 
-/** `folder` is the workspace's own. */
-export async function describeOriginal(project: Project, folder: string): Promise<Original> {
+/** `folder` is the workspace's own. One that would take too many masks is not shown at all. */
+export async function describeOriginal(project: Project, folder: string): Promise<Original | undefined> {
   const { store } = project;
   const list = (...how: string[]) =>
     project.inFolder(async (checkout) =>
@@ -39,12 +39,15 @@ export async function describeOriginal(project: Project, folder: string): Promis
   const masksKeeping = (open: Set<string>) => [
     ...new Set(code.map((path) => foldersAbove(path).find((each) => !open.has(each)) ?? path)),
   ];
-  const masked = masksKeeping(new Set(dependencies.flatMap(foldersAbove)));
+  const masked = [dependencies.flatMap(foldersAbove), []]
+    .map((open) => masksKeeping(new Set(open)))
+    .find(({ length }) => length <= MOST_MASKS);
+  if (!masked) return undefined;
   const pythonPaths = await Promise.all(
     dependencies.map((environment) => editableFolders(folder, environment)),
   );
   return {
-    part: { path: folder, masked: masked.length <= MOST_MASKS ? masked : masksKeeping(new Set()) },
+    part: { path: folder, masked },
     pythonPath: [...new Set(pythonPaths.flat())],
   };
 }

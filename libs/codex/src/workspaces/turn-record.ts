@@ -1,7 +1,7 @@
 import { messageOf } from '@toolgate/core';
 import { type Edits, recordEdits } from '../edits/edits.js';
-import type { Changes } from '../git/object-store.js';
-import type { Project } from '../git/project.js';
+import type { Changes, ObjectStore } from '../git/object-store.js';
+import type { Base, Project } from '../git/project.js';
 import type { Worktree } from './worktree.js';
 
 /** What a turn did to its working copy. */
@@ -45,7 +45,8 @@ export async function watchInPlace(project: Project): Promise<FinishTurn> {
     }));
 }
 
-export async function watchWorktree(worktree: Worktree, keepsEdits: boolean): Promise<FinishTurn> {
+/** The session's edits are recorded against `base`. Without it, none are kept. */
+export async function watchWorktree(worktree: Worktree, base: Base | undefined): Promise<FinishTurn> {
   const { store } = worktree.project;
   const [before, head] = [worktree.tree, await worktree.head()];
   const record = async (): Promise<TurnRecord> => {
@@ -55,20 +56,15 @@ export async function watchWorktree(worktree: Worktree, keepsEdits: boolean): Pr
       (path) =>
         `Files were changed inside the submodule ${path}, and are not among the edits. Make that change in a workspace of its own.`,
     );
-    if (!keepsEdits) return { ...turn, warnings: submodules };
+    if (!base) return { ...turn, warnings: submodules };
     const nested = (await worktree.nestedRepositories()).map(
       (path) =>
         `${path} has a .git of its own, so its files are not among the edits. Have Codex delete that .git to keep them.`,
     );
-    const warnings = [...nested, ...submodules];
+    const warnings = [...nested, ...submodules, ...(await possibleMoves(store, before, after))];
     return {
       ...turn,
-      edits: await recordEdits(
-        store,
-        worktree.base,
-        after,
-        before === worktree.base.tree ? turn.changes : undefined,
-      ),
+      edits: await recordEdits(store, base, after, before === base.tree ? turn.changes : undefined),
       warnings,
       hasUnrecordedFiles: warnings.length > 0,
     };
@@ -79,4 +75,14 @@ export async function watchWorktree(worktree: Worktree, keepsEdits: boolean): Pr
       dropped: true,
       warnings: [`This turn's edits were dropped. ${messageOf(error)}`],
     }));
+}
+
+/** Where git ignores a tracked file's folder, renaming the file looks like deleting it. */
+async function possibleMoves(store: ObjectStore, before: string, after: string): Promise<string[]> {
+  const deleted = (await store.differences(before, after)).flatMap((each) => (each.after ? [] : each.path));
+  const [first] = await store.ignoredAmong(after, deleted);
+  if (first === undefined) return [];
+  return [
+    `The edits delete ${store.nameOf(first)}. If it was moved to a name that git ignores, the new file is not among them.`,
+  ];
 }

@@ -60,7 +60,7 @@ export class WorkingCopies {
     private readonly scrubber: Scrubber,
   ) {
     this.worktrees = new Worktrees(options);
-    this.gitInFolder = new GitInFolder(options.scratchDir);
+    this.gitInFolder = new GitInFolder(options.scratchDir, options.launch.hidden);
   }
 
   /** The keys that have files here, and have not been used for this long. */
@@ -152,7 +152,7 @@ export class WorkingCopies {
     const failure = await this.setUp(opening, cached, { ...site, cwd: root, writable: true });
 
     const record = site.writable
-      ? await watchWorktree(worktree, intent.mode === 'edit')
+      ? await watchWorktree(worktree, intent.mode === 'edit' ? cached.editsBase : undefined)
       : () => Promise.resolve(UNCHANGED);
     const look = async () => ({
       tree: worktree.tree,

@@ -6,6 +6,7 @@ import { withoutStrayLinks } from '../edits/links.js';
 import { onDisk, openInside, versionOf } from '../files/inside.js';
 import { type Entry, type GitPath, isFile, isSame, joinWithNul } from '../git/entries.js';
 import { filtersOf, isPointer } from '../git/filters.js';
+import { mergeOnto } from '../git/merge.js';
 import type { Base, Project } from '../git/project.js';
 import { findCommit, type Repository } from '../git/repository.js';
 import { type Checkout, nestedRepositories, snapshot } from '../git/snapshot.js';
@@ -110,17 +111,7 @@ export class Worktree {
   /** Looks at the folder, and resolves to the base with all of the session's edits. */
   async snapshot(): Promise<string> {
     const { project, baseline } = this;
-    const onDisk = await this.look();
-    const edits =
-      baseline.onDisk === baseline.tree
-        ? undefined
-        : await project.store.differences(baseline.onDisk, onDisk);
-    const after = edits
-      ? await project.store.withEntries(
-          baseline.tree,
-          edits.map(({ path, after }) => [path, after]),
-        )
-      : onDisk;
+    const after = await this.withoutSetup(await this.look());
     return (this.tree = await withoutStrayLinks(project, { before: baseline.tree, after }, [
       this.folder,
       PRIVATE_ROOT,
@@ -137,6 +128,20 @@ export class Worktree {
 
   changedSubmodules(): Promise<string[]> {
     return this.submodules.changed();
+  }
+
+  /** Where the edits rest on what `setup` changed, the edited files are taken whole. */
+  private async withoutSetup(after: string): Promise<string> {
+    const { store } = this.project;
+    const { tree, onDisk: before } = this.baseline;
+    if (before === tree) return after;
+    const merged = await mergeOnto(store, { before, after }, tree);
+    if (merged.conflicts.length === 0) return merged.tree;
+    const edits = await store.differences(before, after);
+    return store.withEntries(
+      tree,
+      edits.map((edit) => [edit.path, edit.after]),
+    );
   }
 
   private look(): Promise<string> {

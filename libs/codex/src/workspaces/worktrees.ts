@@ -1,7 +1,7 @@
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { randomText, sha256, type Workspace } from '@toolgate/core';
-import { conflictError, editedPaths, mergeEdits, type Pending } from '../edits/edits.js';
+import { conflictError, editedPaths, moveEdits, type Pending } from '../edits/edits.js';
 import { removeFolder } from '../files/remove.js';
 import type { Base, Project } from '../git/project.js';
 import type { CodexOptions } from '../options.js';
@@ -12,6 +12,8 @@ import { Worktree } from './worktree.js';
 
 export interface CachedWorktree {
   worktree: Worktree;
+  /** What the session's edits are recorded against. */
+  editsBase: Base;
   /** Set where commands may use what git ignores in the workspace's own folder. */
   original: Original | undefined;
   /** Whether `setup` has succeeded in it. */
@@ -37,13 +39,18 @@ export class Worktrees {
     const isFolder = intent.ref === undefined && !project.clone;
     const base = repository && (await baseFor(project, intent.ref, pending, isFolder));
     if (!base) throw noWorktree(workspace, intent.mode);
-    if (existing?.worktree.base.tree === base.tree && existing.worktree.base.commit === base.commit)
-      return existing;
+    if (existing?.editsBase.tree === base.tree && existing.editsBase.commit === base.commit) return existing;
 
     await this.remove(key);
-    const { tree, conflicts } = pending
-      ? await mergeEdits(project, pending, base.tree)
-      : { tree: base.tree, conflicts: [] };
+    // The person may be on another branch by now, whose commits `publish` must not push.
+    const commit = (pending?.baseCommit && (await project.findCommit(pending.baseCommit))) ?? base.commit;
+    const {
+      tree,
+      conflicts,
+      base: editsBase,
+    } = pending
+      ? await moveEdits(project, pending, { ...base, commit })
+      : { tree: base.tree, conflicts: [], base };
     if (conflicts.length > 0) throw conflictError(store, conflicts);
     const worktree = new Worktree(
       project,
@@ -56,6 +63,7 @@ export class Worktrees {
       const folder = this.originalFolder(workspace);
       const made = {
         worktree,
+        editsBase,
         original: folder === undefined ? undefined : await describeOriginal(project, folder),
         isSetUp: false,
       };
