@@ -5,6 +5,8 @@ import hooks from 'eslint-plugin-react-hooks';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
+const sharedByApps = ['core', 'config', 'store', 'queue', 'access', 'runs', 'catalog', 'monitoring'];
+
 /** What each project may import. Imports point one way, towards core. */
 const mayImport = {
   core: [],
@@ -15,9 +17,11 @@ const mayImport = {
   access: ['core', 'store'],
   codex: ['core', 'store', 'backends'],
   runs: ['core', 'config', 'store', 'queue', 'access'],
-  api: ['core', 'config', 'store', 'queue', 'access', 'runs'],
-  worker: ['core', 'config', 'store', 'queue', 'access', 'runs', 'backends', 'codex'],
-  cli: ['core', 'config', 'store', 'queue', 'access', 'runs', 'codex', 'api', 'worker'],
+  catalog: ['core', 'config', 'store', 'queue', 'runs'],
+  monitoring: ['core', 'store', 'queue', 'runs'],
+  api: sharedByApps,
+  worker: [...sharedByApps, 'backends', 'codex'],
+  cli: [...sharedByApps, 'codex', 'api', 'worker'],
   // It knows the api only by its generated client.
   console: [],
   // Black-box tests drive the built command; they borrow only the embedded Postgres.
@@ -79,6 +83,19 @@ export default defineConfig(
     files: ['libs/core/**'],
     ignores: tests,
     rules: forbid('^(node:)?(fs|net|https?|child_process)(/|$)', 'core does no I/O.'),
+  },
+  {
+    files: ['{apps/*,libs/{access,runs,catalog,monitoring}}/src/**/*.ts'],
+    ignores: [...tests, '**/*-queries.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'TaggedTemplateExpression[tag.name="sql"]',
+          message: 'SQL goes in a file named NAME-queries.ts, as a function that says what it guarantees.',
+        },
+      ],
+    },
   },
   {
     files: ['apps/api/**'],

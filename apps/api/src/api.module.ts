@@ -2,18 +2,18 @@ import type { RequestListener } from 'node:http';
 import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
-import { Waiters } from '@toolgate/runs';
 import cors from 'cors';
 import express from 'express';
+import { OauthModule } from './accounts/oauth/oauth.module.js';
 import { HealthController } from './health/health.controller.js';
 import { MetricsController } from './health/metrics.controller.js';
 import { ManageModule } from './manage/manage.module.js';
-import { McpModule } from './mcp/mcp.module.js';
-import { OpenApiModule } from './openapi/openapi.module.js';
+import { McpModule } from './doors/mcp/mcp.module.js';
+import { OpenApiModule } from './doors/openapi/openapi.module.js';
 import type { ApiOptions } from './options.js';
-import { requestSpans } from './request-spans.js';
-import { ServicesModule } from './services.module.js';
-import { UrlModule } from './url/url.module.js';
+import { requestSpans } from './http/request-spans.js';
+import { HttpModule } from './http/http.module.js';
+import { UrlModule } from './doors/url/url.module.js';
 
 /** URLs here hold tokens, and answers hold what tools said: nothing may be kept, passed on, indexed or run. */
 const HEADERS = new Map(
@@ -27,18 +27,13 @@ const HEADERS = new Map(
 );
 
 @Module({
-  imports: [ManageModule, McpModule, OpenApiModule, UrlModule],
+  // Routes are matched in this order. The URL door comes last, since its paths start with any backend's name.
+  imports: [ManageModule, McpModule, OauthModule, OpenApiModule, UrlModule],
   controllers: [HealthController, MetricsController],
 })
 class ApiModule {}
 
-export interface Api {
-  handle: RequestListener;
-  /** Makes every waiting request answer "still running" now. */
-  endWaits(): void;
-}
-
-export async function createApi(options: ApiOptions): Promise<Api> {
+export async function createApi(options: ApiOptions): Promise<RequestListener> {
   const { config, tracer } = options.context;
   const server = express().disable('x-powered-by').disable('etag').set('query parser', false);
   const trustProxies = () => server.set('trust proxy', config.current.server.trustedProxies);
@@ -57,13 +52,13 @@ export async function createApi(options: ApiOptions): Promise<Api> {
   });
 
   const app = await NestFactory.create(
-    { module: ApiModule, imports: [ServicesModule.with(options)] },
+    { module: ApiModule, imports: [HttpModule.with(options)] },
     new ExpressAdapter(server),
     { logger: false, abortOnError: false, bodyParser: false },
   );
   await app.init();
   options.context.log.debug({ routes: routesOf(server) }, 'routes');
-  return { handle: server, endWaits: () => app.get(Waiters).close() };
+  return server;
 }
 
 /** As `GET /path`. A test holds this list against its table of who may open what. */

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { type Actor, Users } from '@toolgate/access';
+import type { Actor } from '@toolgate/access';
 import { type Environment, readEnvironment } from '@toolgate/config';
 import { endsWithin, type Logger, newId } from '@toolgate/core';
 import { Broker } from '@toolgate/queue';
@@ -8,6 +8,7 @@ import { Database, migrate, openEmbeddedPostgres } from '@toolgate/store';
 import type { Command } from 'commander';
 import { Cleanup } from './cleanup.js';
 import { createLogger } from './log.js';
+import { createAccountServices } from './services.js';
 
 const CLOSE_MS = 3000;
 
@@ -34,8 +35,9 @@ export async function openMigrated(environment: Environment, log: Logger, cleanu
   const applied = await migrate(url);
   if (applied.length > 0) log.info({ applied }, 'database migrated');
   const db = openDatabase(url, log, cleanup);
-  await new Users(db).ensureAdmin();
-  return { db, applied };
+  const accounts = createAccountServices(db);
+  await accounts.users.ensureAdmin();
+  return { db, applied, ...accounts };
 }
 
 export async function openBroker(
@@ -49,7 +51,7 @@ export async function openBroker(
   return broker;
 }
 
-export interface AdminSession {
+export interface AdminSession extends ReturnType<typeof createAccountServices> {
   environment: Environment;
   db: Database;
   /** The migrations that were applied on the way in. */

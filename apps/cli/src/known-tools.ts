@@ -11,7 +11,8 @@ import {
   READ_METHODS,
   ToolgateError,
 } from '@toolgate/core';
-import { checkArguments, publishedTools } from '@toolgate/runs';
+import { publishedTools } from '@toolgate/catalog';
+import { checkArguments } from '@toolgate/runs';
 import type { AdminSession } from './connect.js';
 import { terminalSafe } from './output.js';
 

@@ -1,22 +1,18 @@
 import { isIPv6 } from 'node:net';
 import type { Environment } from '@toolgate/config';
-import { type Database, sql } from '@toolgate/store';
+import type { Database } from '@toolgate/store';
+import { readAnnouncement, writeAnnouncement } from './cli-queries.js';
 
 const NAME = 'public_url';
 
 /** The base of the links given out, for a process with no api of its own: its environment's, or else what an api last used. */
 export async function publicUrlOf({ publicUrl, host, port }: Environment, db: Database): Promise<string> {
   if (publicUrl !== undefined) return publicUrl;
-  const [announced] = await db.query<{ value: string }>(
-    sql`SELECT value FROM announcements WHERE name = ${NAME}`,
-  );
-  return announced?.value ?? localUrl(host, port);
+  return (await readAnnouncement(db, NAME)) ?? localUrl(host, port);
 }
 
 export async function announcePublicUrl(db: Database, url: string): Promise<string> {
-  await db.query(
-    sql`INSERT INTO announcements VALUES (${NAME}, ${url}) ON CONFLICT (name) DO UPDATE SET value = excluded.value`,
-  );
+  await writeAnnouncement(db, NAME, url);
   return url;
 }
 

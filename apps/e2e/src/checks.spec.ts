@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { writeFiles } from './harness/codex.js';
 import { ROOT } from './harness/command.js';
 import { Site } from './harness/site.js';
 
@@ -17,6 +18,38 @@ test('the migration check fails on a column that no migration adds', () => {
   expect(node(['tools/migration.js', '--check', '--schema', site.path('schema.prisma')])).toMatchObject({
     status: 1,
     stderr: expect.stringMatching(/ALTER TABLE "users" ADD COLUMN +"drift"/),
+  });
+});
+
+test.each([
+  ['no-circle', { 'libs/a/a.ts': '../b/b.js', 'libs/b/b.ts': '../a/a.js' }],
+  [
+    'no-import-between-doors',
+    { 'apps/api/src/doors/a/a.ts': '../b/b.js', 'apps/api/src/doors/b/b.ts': 'node:fs' },
+  ],
+  [
+    'no-import-of-a-door',
+    { 'apps/api/src/manage/a.ts': '../doors/b/b.js', 'apps/api/src/doors/b/b.ts': 'node:fs' },
+  ],
+  [
+    'doors-share-only-http',
+    { 'apps/api/src/doors/a/a.ts': '../../manage/b.js', 'apps/api/src/manage/b.ts': 'node:fs' },
+  ],
+])('the linter enforces %s, even for the import of a type', (rule, imports) => {
+  const sources = Object.entries(imports).map(([path, from]) => [
+    path,
+    `import type { T } from '${from}';\nexport type U = T;`,
+  ]);
+  const cwd = writeFiles(site.path(rule), Object.fromEntries(sources));
+  const args = [
+    join(ROOT, 'node_modules/.bin/depcruise'),
+    '--config',
+    join(ROOT, '.dependency-cruiser.js'),
+    '.',
+  ];
+  expect(spawnSync(process.execPath, args, { cwd, encoding: 'utf8' })).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining(`error ${rule}:`),
   });
 });
 

@@ -1,2 +1,2 @@
-export { probeBackend } from './probe.js';
+export { probeBackend } from './instances/probe.js';
 export { startWorker } from './worker.module.js';

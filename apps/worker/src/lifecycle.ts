@@ -1,28 +1,25 @@
 import { Injectable } from '@nestjs/common';
 import { Supervisor } from '@toolgate/backends';
-import { repairWorkspaces } from '@toolgate/codex';
-import { commonWorkspaceFolders } from '@toolgate/config';
-import { endsWithin, repeat } from '@toolgate/core';
+import { endsWithin, groupBy, repeat } from '@toolgate/core';
 import { Dispatcher } from '@toolgate/runs';
-import { Delegation } from './delegation.js';
-import { Inbox } from './inbox.js';
-import { Instances } from './instances.js';
-import { Membership } from './membership.js';
+import { Inbox } from './execution/inbox.js';
+import { Instances } from './instances/instances.js';
+import { kindOf } from './instances/kinds/index.js';
+import { Membership } from './membership/membership.js';
 import { WorkerOptions } from './options.js';
-import { Reporter } from './reporter.js';
-import { Runner } from './runner.js';
+import { Reporter } from './instances/reporter.js';
+import { Runner } from './execution/runner.js';
 
-/** What a lost cancellation costs, and how old the admins' view of a backend can be. */
+/** A cancellation whose wake-up is lost is noticed within this time, and the admins' view of a backend is at most this old. */
 const CHECK_MS = 1000;
 /** How long a workspace can stay half changed after the worker that was applying edits to it has died. */
 const REPAIR_MS = 3000;
 /** For each step of a shutdown that needs Postgres, which may be away. */
 const STEP_MS = 3000;
 
-/** Starts and stops the worker's parts in order. What fails here for an outage, the sweeper makes good. */
+/** Starts and stops the worker's parts in order. If a step fails because of an outage, the sweeper does its work later. */
 @Injectable()
 export class Lifecycle {
-  private readonly dispatcher: Dispatcher;
   private stopChecking?: () => void;
   private stopRepairing?: () => void;
   private stopped?: Promise<void>;
@@ -34,11 +31,9 @@ export class Lifecycle {
     private readonly runner: Runner,
     private readonly inbox: Inbox,
     private readonly reporter: Reporter,
-    private readonly delegation: Delegation,
     private readonly supervisor: Supervisor,
-  ) {
-    this.dispatcher = new Dispatcher(options.context);
-  }
+    private readonly dispatcher: Dispatcher,
+  ) {}
 
   async start(): Promise<void> {
     const { config, log } = this.options.context;
@@ -50,10 +45,10 @@ export class Lifecycle {
         this.inbox.refresh();
         this.dispatcher.redirect().catch(note);
       });
-    await Promise.all([this.membership.join(), endsWithin(STEP_MS, this.repairWorkspaces())]);
+    await Promise.all([this.membership.join(), endsWithin(STEP_MS, this.repair())]);
     this.stopRepairing = repeat(
       () => REPAIR_MS,
-      () => this.repairWorkspaces(),
+      () => this.repair(),
       note,
     );
     config.onChange((next) => {
@@ -78,10 +73,10 @@ export class Lifecycle {
     return (this.stopped ??= this.shutDown(drainS));
   }
 
-  private async repairWorkspaces(): Promise<void> {
+  private async repair(): Promise<void> {
     const { context, serves } = this.options;
     const served = [...context.config.current.backends.values()].filter(({ name }) => serves(name));
-    await repairWorkspaces(served.flatMap(commonWorkspaceFolders), context.log);
+    for (const [kind, backends] of groupBy(served, kindOf)) await kind.repair?.(backends, context.log);
   }
 
   private async shutDown(drainS: number): Promise<void> {
@@ -99,7 +94,6 @@ export class Lifecycle {
 
     this.stopChecking?.();
     this.stopRepairing?.();
-    this.delegation.close();
     await endsWithin(
       STEP_MS,
       this.membership.leave().then(() => this.dispatcher.redirect()),

@@ -4,6 +4,8 @@ import type { Context } from '@toolgate/runs';
 /** Also the token under which Nest injects it. */
 export abstract class WorkerOptions {
   abstract readonly context: Context;
+  /** The libraries' services. Each is injected under its class. */
+  abstract readonly services: object[];
   abstract readonly dataDir: string;
   /** For the links in its messages. */
   abstract readonly publicUrl: string;

@@ -1,14 +1,14 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { Supervisor } from '@toolgate/backends';
-import { Delegation } from './delegation.js';
-import { Inbox } from './inbox.js';
-import { Instances } from './instances.js';
+import { Delegation } from './execution/delegation.js';
+import { Inbox } from './execution/inbox.js';
+import { Instances } from './instances/instances.js';
 import { Lifecycle } from './lifecycle.js';
-import { Membership } from './membership.js';
+import { Membership } from './membership/membership.js';
 import { WorkerOptions } from './options.js';
-import { Reporter } from './reporter.js';
-import { Runner } from './runner.js';
+import { Reporter } from './instances/reporter.js';
+import { Runner } from './execution/runner.js';
 
 @Module({ providers: [Lifecycle, Membership, Instances, Runner, Inbox, Reporter, Delegation] })
 class WorkerModule {}
@@ -19,6 +19,7 @@ export async function startWorker(options: WorkerOptions): Promise<{ stop(drainS
     providers: [
       { provide: WorkerOptions, useValue: options },
       { provide: Supervisor, useValue: new Supervisor(options.context.log) },
+      ...options.services.map((service) => ({ provide: service.constructor, useValue: service })),
     ],
   };
   const app = await NestFactory.createApplicationContext(module, { logger: false, abortOnError: false });

@@ -1,16 +1,13 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { type Caller, sha256, ToolgateError } from '@toolgate/core';
-import { type Database, type Sql, sql } from '@toolgate/store';
+import type { Database } from '@toolgate/store';
 import { LRUCache } from 'lru-cache';
+import { findEnabledUser, findTokenHolder } from './caller-queries.js';
 import { tokenShape } from './token-format.js';
 import { ADMIN } from './users.js';
 
 /** How long a revoked token or a changed permission can go unnoticed. Longer would save only a query. */
 const CACHE_MS = 500;
-/** `last used` is this coarse, so that a busy token is not a write for each request. */
-const LAST_USE_STEP = '1 minute';
-
-const USER = sql`json_build_object('id', u.id, 'name', u.name, 'admin', u.admin, 'allow', u.allow)`;
 const ASK_ADMIN = "Ask the gateway's admin for a new one.";
 
 /** A caller, or why there is none. */
@@ -38,7 +35,7 @@ export class Authenticator {
       );
     }
     if (shape === 'foreign') throw unauthorized(`This token is not valid. ${ASK_ADMIN}`);
-    return this.cached(hash, () => this.storedToken(sql`t.hash = ${hash}`));
+    return this.cached(hash, () => this.storedToken({ hash }));
   }
 
   /** `fresh` is for a decision that must see a change made a moment ago. */
@@ -46,10 +43,8 @@ export class Authenticator {
     if (fresh) this.recent.delete(id);
     return this.cached(id, () => {
       if (this.bootstrap ? id === this.bootstrapToken()?.id : id.startsWith('boot_'))
-        return this.unnarrowed(id, sql`u.name = ${ADMIN}`);
-      return id.startsWith('usr_')
-        ? this.unnarrowed(id, sql`u.id = ${id}`)
-        : this.storedToken(sql`t.id = ${id}`);
+        return this.unnarrowed(id, { name: ADMIN });
+      return id.startsWith('usr_') ? this.unnarrowed(id, { id }) : this.storedToken({ id });
     });
   }
 
@@ -61,21 +56,8 @@ export class Authenticator {
     return verdict;
   }
 
-  private async storedToken(which: Sql): Promise<Verdict> {
-    const [row] = await this.db.query<Caller & { fault: string | null }>(sql`
-      WITH found AS (
-        SELECT t.id, ${USER} AS "user",
-          json_build_object('id', t.id, 'allow', t.allow, 'readOnly', t.read_only) AS token,
-          CASE WHEN t.revoked_at IS NOT NULL THEN 'was revoked'
-               WHEN t.expires_at <= now() THEN 'has expired'
-               WHEN u.disabled_at IS NOT NULL THEN 'belongs to a disabled user' END AS fault
-        FROM tokens t JOIN users u ON u.id = t.user_id WHERE ${which}
-      ), used AS (
-        UPDATE tokens SET last_used_at = now() FROM found
-        WHERE tokens.id = found.id AND fault IS NULL
-          AND (last_used_at IS NULL OR last_used_at < now() - ${LAST_USE_STEP}::interval)
-      )
-      SELECT "user", token, fault FROM found`);
+  private async storedToken(which: { hash: string } | { id: string }): Promise<Verdict> {
+    const row = await findTokenHolder(this.db, which);
     if (!row) return `This token is not valid. ${ASK_ADMIN}`;
     return row.fault === null
       ? { user: row.user, token: row.token }
@@ -83,11 +65,10 @@ export class Authenticator {
   }
 
   /** For the bootstrap token and for a person in the console, which have no row among the tokens. */
-  private async unnarrowed(id: string, which: Sql): Promise<Verdict> {
-    const [row] = await this.db.query<Pick<Caller, 'user'>>(sql`
-      SELECT ${USER} AS "user" FROM users u WHERE ${which} AND u.disabled_at IS NULL`);
-    if (!row) return `This token belongs to a disabled user. ${ASK_ADMIN}`;
-    return { user: row.user, token: { id, allow: [], readOnly: false } };
+  private async unnarrowed(id: string, which: { name: string } | { id: string }): Promise<Verdict> {
+    const user = await findEnabledUser(this.db, which);
+    if (!user) return `This token belongs to a disabled user. ${ASK_ADMIN}`;
+    return { user, token: { id, allow: [], readOnly: false } };
   }
 
   /** The bootstrap token has no row. Its id follows from its value, so changing it ends all that it was given. */

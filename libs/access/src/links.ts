@@ -9,11 +9,12 @@ import {
   sha256,
   ToolgateError,
 } from '@toolgate/core';
-import { type Database, type Orm, sql } from '@toolgate/store';
+import type { Database, Orm } from '@toolgate/store';
 import { type Actor, writeAudit } from './audit.js';
 import type { Cipher } from './cipher.js';
 import { expiryAfter, stateOf } from './tokens.js';
 import { findUser } from './users.js';
+import { giveUseBack, takeUse } from './link-queries.js';
 
 const DEFAULT_LIFE_S = 7 * 86_400;
 
@@ -111,10 +112,8 @@ export class Links {
 
   /** Takes one use, and returns how to give it back. */
   async spend({ tokenId }: Link): Promise<() => Promise<unknown>> {
-    const spent = await this.db.query(sql`
-      UPDATE links SET uses = uses + 1 WHERE token_id = ${tokenId} AND (max_uses IS NULL OR uses < max_uses) RETURNING uses`);
-    if (spent.length === 0) throw linkEnded('is used up');
-    return () => this.db.query(sql`UPDATE links SET uses = uses - 1 WHERE token_id = ${tokenId}`);
+    if (!(await takeUse(this.db, tokenId))) throw linkEnded('is used up');
+    return () => giveUseBack(this.db, tokenId);
   }
 
   /** Takes its id, its whole URL, or its token's id. With `owner`, only theirs. */

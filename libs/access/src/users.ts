@@ -1,6 +1,7 @@
 import { checkPattern, type JsonObject, nearestNames, newId, quote, ToolgateError } from '@toolgate/core';
-import { type Database, type Orm, sql } from '@toolgate/store';
+import type { Database, Orm } from '@toolgate/store';
 import { type Actor, writeAudit } from './audit.js';
+import { insertAdmin } from './user-queries.js';
 
 /** The user that always exists, and as whom the bootstrap token acts. */
 export const ADMIN = 'admin';
@@ -21,9 +22,7 @@ export class Users {
   constructor(private readonly db: Database) {}
 
   async ensureAdmin(): Promise<void> {
-    await this.db.query(sql`
-      INSERT INTO users (id, name, admin, allow) VALUES (${newId('usr')}, ${ADMIN}, true, '{}')
-      ON CONFLICT (name) DO NOTHING`);
+    await insertAdmin(this.db, ADMIN);
   }
 
   async add(actor: Actor, name: string, options: { admin: boolean; allow: string[] }): Promise<User> {

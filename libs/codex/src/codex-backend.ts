@@ -15,7 +15,7 @@ import { removeFolder } from './files/remove.js';
 import { type Access, Projects } from './git/projects.js';
 import type { CodexOptions } from './options.js';
 import type { Parts } from './parts.js';
-import { serveHabits } from './roles/habits.js';
+import { serveWorkflowPrompts } from './roles/workflow-prompts.js';
 import { Roles } from './roles/roles.js';
 import { Runtime } from './runtime.js';
 import { Scrubber } from './scrub.js';
@@ -26,7 +26,7 @@ import { Conversations } from './tools/conversations.js';
 import { ARGUMENTS, sessionTools } from './tools/definitions.js';
 import { Records } from './tools/records.js';
 import { SessionEdits } from './tools/session-edits.js';
-import { ownerOf, Speaker } from './tools/speaker.js';
+import { ownerOf, TurnRunner } from './tools/turn-runner.js';
 import { Paths } from './workspaces/paths.js';
 import { WorkingCopies } from './workspaces/working-copies.js';
 
@@ -132,7 +132,7 @@ export class CodexBackend implements Backend {
 
   /** Codex's only MCP extras are the prompts that teach an assistant to use it. */
   request(method: string, params: JsonObject): Promise<ToolResult> {
-    return serveHabits(method, params);
+    return serveWorkflowPrompts(method, params);
   }
 
   private dispatch(tool: string, args: JsonObject, call: CallOptions): Promise<ToolResult> {
@@ -144,7 +144,7 @@ export class CodexBackend implements Backend {
         call.signal.throwIfAborted();
         return work();
       });
-    const withCodex = (work: (speaker: Speaker) => Promise<ToolResult>) =>
+    const withCodex = (work: (runner: TurnRunner) => Promise<ToolResult>) =>
       inTurn(() => this.asJob(sessionId, call, work));
     const withGit = (work: (access: Access) => Promise<ToolResult>) =>
       inTurn(async () =>
@@ -156,14 +156,14 @@ export class CodexBackend implements Backend {
         'A session always keeps its transcript. For an ephemeral message, leave out the session.',
       );
     }
-    if (this.roles.has(tool)) return withCodex((speaker) => this.roles.perform(tool, speaker, args));
+    if (this.roles.has(tool)) return withCodex((runner) => this.roles.perform(tool, runner, args));
     switch (tool) {
       case 'chat':
-        return withCodex((speaker) => conversations.chat(speaker, ARGUMENTS.chat.parse(args)));
+        return withCodex((runner) => conversations.chat(runner, ARGUMENTS.chat.parse(args)));
       case 'compact':
-        return withCodex((speaker) => conversations.compact(speaker, ARGUMENTS.compact.parse(args)));
+        return withCodex((runner) => conversations.compact(runner, ARGUMENTS.compact.parse(args)));
       case 'fork':
-        return withCodex((speaker) => conversations.fork(speaker, ARGUMENTS.fork.parse(args)));
+        return withCodex((runner) => conversations.fork(runner, ARGUMENTS.fork.parse(args)));
       case 'steer':
         return conversations.steer(jobs.get(sessionId), ARGUMENTS.steer.parse(args));
       case 'interrupt':
@@ -194,12 +194,12 @@ export class CodexBackend implements Backend {
   private async asJob(
     key: string,
     call: CallOptions,
-    work: (speaker: Speaker) => Promise<ToolResult>,
+    work: (runner: TurnRunner) => Promise<ToolResult>,
   ): Promise<ToolResult> {
     const job = new Job(call);
     this.jobs.set(key, job);
     try {
-      return await work(new Speaker(this.parts, await this.runtime.up(), job));
+      return await work(new TurnRunner(this.parts, await this.runtime.up(), job));
     } finally {
       job.end();
       this.jobs.delete(key);

@@ -37,24 +37,3 @@ export async function recordUsage(
       WHERE excluded.input_tokens > token_usage.input_tokens`),
   );
 }
-
-/** Summed for each user and model. */
-export async function readUsage(db: Database, { userName, since }: { userName?: string; since?: Date }) {
-  const groups = await db.orm((orm) =>
-    orm.tokenUsage.groupBy({
-      by: ['userName', 'model'],
-      where: { userName, at: { gte: since } },
-      orderBy: [{ userName: 'asc' }, { model: 'asc' }],
-      _count: true,
-      _sum: { inputTokens: true, cachedInputTokens: true, outputTokens: true },
-    }),
-  );
-  return groups.map((group) => ({
-    user: group.userName,
-    model: group.model,
-    runs: group._count,
-    input_tokens: group._sum.inputTokens,
-    cached_input_tokens: group._sum.cachedInputTokens,
-    output_tokens: group._sum.outputTokens,
-  }));
-}

@@ -2,9 +2,8 @@ import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, join, resolve } from 'node:path';
 import { type CodexLaunch, isRecord, type JsonObject, type ProcessLaunch, SCRATCH } from '@toolgate/core';
-import type { LaunchContext } from './launch.js';
 import type { BackendConfig } from './schema/backend.js';
-import { homeOf, variable, type Variables } from './variables.js';
+import { homeOf, variable, type Variables, type LaunchContext } from './variables.js';
 import { resolveWorkspace, withoutLinks } from './workspaces.js';
 
 /** Commands can read /etc, where root could otherwise read these. */

@@ -1,3 +1,4 @@
+export type { BackendKind } from './backend-kinds.js';
 export { parseDuration } from './duration.js';
 export { bootstrapToken, type Environment, oidcClientSecret, readEnvironment } from './environment.js';
 export { writeStarterConfig } from './starter.js';

@@ -4,7 +4,7 @@ import { type Launch, matchesWildcard, ToolgateError } from '@toolgate/core';
 import { toCodexLaunch } from './codex-launch.js';
 import { parsePlaceholders } from './placeholders.js';
 import type { BackendConfig, ConfigFile } from './schema/backend.js';
-import { expandHome, homeOf, variable, type Variables } from './variables.js';
+import { expandHome, homeOf, type LaunchContext, variable } from './variables.js';
 import { withoutLinks } from './workspaces.js';
 
 /** What every child gets: enough to find programs and to read text. */
@@ -23,12 +23,6 @@ const BUNDLED = new Map([
 export function isGatewaysOwn(name: string, { tokenEnv }: ConfigFile): boolean {
   const patterns = tokenEnv === undefined ? GATEWAYS_OWN : [...GATEWAYS_OWN, tokenEnv, `${tokenEnv}_FILE`];
   return patterns.some((pattern) => matchesWildcard(pattern, name));
-}
-
-export interface LaunchContext {
-  env?: Variables;
-  dataDir?: string;
-  user?: { name: string; dir: string; secrets?: Variables };
 }
 
 type Note = (name: string, value: string, isSecret: boolean) => string;

@@ -13,3 +13,10 @@ export const homeOf = (env: Variables) => variable(env, 'HOME') ?? homedir();
 export function expandHome(path: string, env: Variables): string {
   return path === '~' || path.startsWith('~/') ? homeOf(env) + path.slice(1) : path;
 }
+
+/** What the placeholders in a backend's entry are filled in from. */
+export interface LaunchContext {
+  env?: Variables;
+  dataDir?: string;
+  user?: { name: string; dir: string; secrets?: Variables };
+}

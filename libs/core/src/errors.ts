@@ -1,4 +1,4 @@
-import { isRecord } from './json.js';
+import { isRecord } from './text/json.js';
 
 /** Stable names for what went wrong. Doors give them to callers, so programs may depend on them. */
 export type ErrorCode =

@@ -1,6 +1,6 @@
 export { type ErrorCode, hasCode, messageOf, ToolgateError } from './errors.js';
-export { type Escalation, runPageUrl } from './approval.js';
-export { canonicalJson, countValues, isRecord, type JsonObject } from './json.js';
+export { type Escalation, runPageUrl } from './runs/approval.js';
+export { canonicalJson, countValues, isRecord, type JsonObject } from './text/json.js';
 export {
   type CodexLaunch,
   FORGES,
@@ -9,9 +9,9 @@ export {
   type ProcessLaunch,
   SCRATCH,
   type Workspace,
-} from './launch.js';
-export type { Logger } from './logger.js';
-export { matchesWildcard, nearestNames, printable, quote } from './names.js';
+} from './backends/launch.js';
+export type { Logger } from './telemetry/logger.js';
+export { matchesWildcard, nearestNames, printable, quote } from './text/names.js';
 export {
   type Caller,
   checkPattern,
@@ -20,7 +20,7 @@ export {
   mayCall,
   mayName,
   mayUseBackend,
-} from './permissions.js';
+} from './tools/permissions.js';
 export {
   joinFiles,
   resultResources,
@@ -28,7 +28,7 @@ export {
   splitFiles,
   type StoredResult,
   type ToolResult,
-} from './result.js';
+} from './runs/result.js';
 export {
   isDestructive,
   isReadOnly,
@@ -37,8 +37,8 @@ export {
   OWN_TIMEOUT,
   SESSION_USE,
   type Tool,
-} from './tool.js';
-export { newId, randomText, sha256 } from './ids.js';
+} from './tools/tool.js';
+export { newId, randomText, sha256 } from './text/ids.js';
 export {
   hasEnded,
   type Outcome,
@@ -48,10 +48,10 @@ export {
   type RunStatus,
   statusOf,
   ticketUrl,
-} from './run.js';
-export { endsWithin, OVER, pause, repeat, unlessAborted } from './timing.js';
-export { Schema, typeOf } from './schema.js';
-export { attach, DIFF_FILE, PATCH_FILE, resolveLinks } from './attachments.js';
+} from './runs/run.js';
+export { endsWithin, OVER, pause, repeat, unlessAborted } from './async/timing.js';
+export { Schema, typeOf } from './tools/schema.js';
+export { attach, DIFF_FILE, PATCH_FILE, resolveLinks } from './runs/attachments.js';
 export {
   EFFORT_NAME,
   type REPLACEABLE_TOOLS,
@@ -60,9 +60,9 @@ export {
   type RoleSettings,
   SESSION_TOOLS,
   TASK_ROLES,
-} from './codex-roles.js';
-export { joinName, splitName } from './tool-names.js';
-export type { Span, Tracer } from './tracer.js';
-export { batched, groupBy } from './batched.js';
-export { writeGathered } from './gather.js';
-export { OneAtATime } from './one-at-a-time.js';
+} from './backends/codex-roles.js';
+export { joinName, splitName } from './tools/tool-names.js';
+export type { Span, Tracer } from './telemetry/tracer.js';
+export { batched, groupBy } from './async/batched.js';
+export { writeGathered } from './async/write-gathered.js';
+export { OneAtATime } from './async/one-at-a-time.js';

@@ -2,7 +2,13 @@ import type { ConfigSource } from '@toolgate/config';
 import type { Logger, Tracer } from '@toolgate/core';
 import type { Broker } from '@toolgate/queue';
 import type { Database } from '@toolgate/store';
-import type { Metrics } from './metrics.js';
+
+/** The figures that a run adds to in the course of its life. */
+export interface RunMetrics {
+  calls: { inc(labels: { backend: string; tool: string; door: string; status: string }): void };
+  refusals: { inc(labels: { code: string }): void };
+  latency: { observe(labels: { backend: string }, seconds: number): void };
+}
 
 /** What a process is connected to. Under `serve`, the api and the worker share one. */
 export interface Context {
@@ -10,6 +16,9 @@ export interface Context {
   db: Database;
   broker: Broker;
   log: Logger;
-  metrics: Metrics;
+  metrics: RunMetrics;
   tracer?: Tracer;
 }
+
+/** What it takes to read, dispatch and end runs. An admin command has this much, and no config. */
+export type Connections = Pick<Context, 'db' | 'broker' | 'log'> & Partial<Pick<Context, 'metrics'>>;

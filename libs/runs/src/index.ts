@@ -1,28 +1,37 @@
-export { checkArguments } from './arguments/check.js';
-export { Calls, type Submission } from './calls.js';
-export { type BackendTools, Catalog } from './catalog.js';
-export { type Claim, Claims, MAX_EVENTS, type QueuedRun } from './claims.js';
-export type { Context } from './context.js';
-export { Deliveries } from './deliveries.js';
-export { Dispatcher } from './dispatcher.js';
-export { LOSE_UNFINISHED, timedOut } from './ending.js';
-export { instanceOf, type Origin } from './draft.js';
-export { startRetention } from './retention.js';
-export { Runs, type RunSummary } from './runs.js';
-export { CHAT, Sessions } from './sessions.js';
-export { DEADLINE_GRACE_S, Sweeper } from './sweeper.js';
-export { Waiters } from './waiters.js';
-export { checkReadiness } from './readiness.js';
-export { Refusals } from './refusals.js';
-export { type Ask, Asks } from './asks.js';
-export type { ListMethod, ReadMethod } from './methods.js';
-export { publishedTools, publishTools, requestListing } from './listings.js';
+// The exports follow a run's life, as the folders do.
+export type { Connections, Context } from './context.js';
+export { UNFINISHED } from './run-queries.js';
+
+export { checkArguments } from './submit/arguments/check.js';
+export { Calls, type ToolFinder } from './submit/calls.js';
+export { instanceOf, type Origin } from './submit/draft.js';
+export { Intake, type Submission } from './submit/intake.js';
+export { Listings } from './submit/listings.js';
+export { Refusals } from './submit/refusals.js';
+
+export { Dispatcher } from './dispatch/dispatcher.js';
+
+export { MAX_EVENTS, type QueuedRun } from './execute/claim-queries.js';
+export { type Claim, Claims } from './execute/claims.js';
+export { timedOut } from './execute/ending.js';
+export { LOSE_UNFINISHED } from './execute/ending-queries.js';
+export { PendingQuestions } from './execute/pending-questions.js';
+export type { Question } from './execute/question-queries.js';
+
+export { Deliveries } from './wait/deliveries.js';
+export type { RunSummary } from './wait/reader-queries.js';
+export { Runs } from './wait/runs.js';
+export { eventJson, runsAsText } from './wait/serialize.js';
+export { Waiters } from './wait/waiters.js';
+
 export { startAnnouncer } from './approvals/announcer.js';
+export { PENDING } from './approvals/approval-queries.js';
 export { Approvals, mayDecide } from './approvals/approvals.js';
 export { escalate } from './approvals/escalations.js';
-export { type Report, Reports } from './reports.js';
-export { readActivity } from './statistics.js';
-export { Documents } from './documents.js';
-export { assembleFront } from './front.js';
-export { Metrics } from './metrics.js';
-export { eventJson, runsAsText } from './forms.js';
+
+export { Documents } from './sessions/documents.js';
+export { CHAT, Sessions } from './sessions/sessions.js';
+
+export { startRetention } from './upkeep/retention.js';
+export { DEADLINE_GRACE_S } from './upkeep/sweep-queries.js';
+export { Sweeper } from './upkeep/sweeper.js';

@@ -22,7 +22,7 @@ const SESSION = `SET jit = off; ${timeLimit(QUERY_TIMEOUT_MS)}`;
  * The statements of a call only ever look rows up by an index. Their plans are made once and kept, so one that
  * was made while a table was nearly empty must not scan it when it has grown.
  */
-const HOT_SESSION = `${SESSION}; SET plan_cache_mode = force_generic_plan;
+const PREPARED_SESSION = `${SESSION}; SET plan_cache_mode = force_generic_plan;
   SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off`;
 
 export const sql = Prisma.sql;
@@ -40,7 +40,7 @@ export class Database {
     pg.ClientConfig,
     'connectionString' | 'options' | 'connectionTimeoutMillis' | 'query_timeout' | 'keepAlive'
   >;
-  private readonly hotPool: pg.Pool;
+  private readonly preparedPool: pg.Pool;
   private readonly statementNames = new Map<string, string>();
   private client?: PrismaClient;
   private reachable = true;
@@ -66,17 +66,17 @@ export class Database {
       keepAlive: true,
     };
     this.pool = this.openPool(6, SESSION);
-    this.hotPool = this.openPool(4, HOT_SESSION);
+    this.preparedPool = this.openPool(4, PREPARED_SESSION);
   }
 
   /**
    * For a statement that every call makes. It is prepared, on connections that no report or export can occupy.
    * It must name its rows by an index in so many words: `id = ANY (…)` beside a join on `id`.
    */
-  hot<Row extends object>({ text, values }: Sql): Promise<Row[]> {
+  prepared<Row extends object>({ text, values }: Sql): Promise<Row[]> {
     let name = this.statementNames.get(text);
-    if (name === undefined) this.statementNames.set(text, (name = `hot_${this.statementNames.size}`));
-    return this.send(this.hotPool, { name, text, values });
+    if (name === undefined) this.statementNames.set(text, (name = `prepared_${this.statementNames.size}`));
+    return this.send(this.preparedPool, { name, text, values });
   }
 
   query<Row extends object>({ text, values }: Sql): Promise<Row[]> {
@@ -110,7 +110,7 @@ export class Database {
   async close(): Promise<void> {
     this.closed = true;
     await this.client?.$disconnect();
-    await Promise.all([this.pool.end(), this.hotPool.end()]);
+    await Promise.all([this.pool.end(), this.preparedPool.end()]);
   }
 
   /** Runs any use of the pool, and turns an outage into `database_away`. */

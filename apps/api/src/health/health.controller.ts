@@ -1,5 +1,5 @@
 import { Controller, Get, Header, Res } from '@nestjs/common';
-import { checkReadiness } from '@toolgate/runs';
+import { checkReadiness } from '@toolgate/monitoring';
 import type { Response } from 'express';
 import { ApiOptions } from '../options.js';
 

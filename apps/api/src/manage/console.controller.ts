@@ -3,9 +3,9 @@ import { fileURLToPath } from 'node:url';
 import { Controller, Get, Param, Req, Res } from '@nestjs/common';
 import { ToolgateError } from '@toolgate/core';
 import type { Request, Response } from 'express';
-import { escape } from '../html.js';
+import { escape } from '../http/html.js';
 import { ApiOptions } from '../options.js';
-import { Browsers } from '../people/browsers.js';
+import { Browsers } from '../accounts/sign-in/browsers.js';
 
 /** Beside the bundle. */
 const BUILT = new URL('console/', import.meta.url);

@@ -1,6 +1,6 @@
 import type { JsonObject } from '@toolgate/core';
 import { z } from 'zod';
-import { cookieName } from '../people/browsers.js';
+import { cookieName } from '../accounts/sign-in/browsers.js';
 import type { Operation } from './operation.js';
 
 export const BASE_PATH = '/-/api';

@@ -1,11 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import { Links, People, Secrets, Tokens, Users } from '@toolgate/access';
-import { Approvals, Calls, Catalog, Documents, Reports, Runs, Sessions } from '@toolgate/runs';
+import { Cipher, Links, People, Secrets, Tokens, Users } from '@toolgate/access';
+import { Catalog } from '@toolgate/catalog';
+import { Reports } from '@toolgate/monitoring';
+import { Approvals, Calls, Documents, Listings, Runs, Sessions } from '@toolgate/runs';
 import { ApiOptions } from '../options.js';
-import { Browsers } from '../people/browsers.js';
-import { Throttle } from '../throttle.js';
+import { Browsers } from '../accounts/sign-in/browsers.js';
+import { Throttle } from '../http/auth/throttle.js';
 
-/** What the operations use of all that stands behind them. */
+/** The services that the operations need. */
 @Injectable()
 export class Services {
   constructor(
@@ -14,8 +16,10 @@ export class Services {
     readonly browsers: Browsers,
     readonly calls: Calls,
     readonly catalog: Catalog,
+    readonly cipher: Cipher,
     readonly documents: Documents,
     readonly links: Links,
+    readonly listings: Listings,
     readonly people: People,
     readonly reports: Reports,
     readonly runs: Runs,

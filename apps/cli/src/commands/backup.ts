@@ -3,9 +3,10 @@ import { open, rename, rm } from 'node:fs/promises';
 import type { Writable } from 'node:stream';
 import { isRecord, messageOf, randomText, ToolgateError } from '@toolgate/core';
 import { LOSE_UNFINISHED } from '@toolgate/runs';
-import { BACKUP_MAGIC, type Progress, restoreBackup, sql, writeBackup } from '@toolgate/store';
+import { BACKUP_MAGIC, type Progress, restoreBackup, writeBackup } from '@toolgate/store';
 import type { Command } from 'commander';
 import { Cleanup } from '../cleanup.js';
+import { auditStatement } from '../cli-queries.js';
 import { databaseUrl, environmentOf, openDatabase, operator, quietLogger } from '../connect.js';
 import { dataCommand, print } from '../output.js';
 import { VERSION } from '../version.js';
@@ -13,9 +14,6 @@ import { VERSION } from '../version.js';
 const ALSO =
   "the secret key (TOOLGATE_SECRET_KEY, or secret.key in the data folder), the config, and users' folders (users in the data folder)";
 const PROGRESS_MS = 2000;
-
-const audited = (action: string) =>
-  sql`INSERT INTO audit (action, outcome, user_name, door) VALUES (${action}, 'done', ${operator().userName}, 'cli')`;
 
 /** Neither migrates first: a backup made just before an upgrade must be of the schema as it was. */
 export function addBackupCommands(program: Command): void {
@@ -29,7 +27,7 @@ export function addBackupCommands(program: Command): void {
       const log = await quietLogger(environment);
       const url = await databaseUrl(environment, log, cleanup);
       const manifest = await intoFile(file, (output) => writeBackup(url, output, VERSION, showProgress()));
-      await openDatabase(url, log, cleanup).query(audited('backup.write'));
+      await openDatabase(url, log, cleanup).query(auditStatement(operator(), 'backup.write'));
       const summary = summarize(file, manifest);
       const text = `Backed up ${summary.rows} rows. Keep with it ${ALSO}.`;
       if (file === '-') console.error(text);
@@ -50,7 +48,7 @@ export function addBackupCommands(program: Command): void {
       const manifest = await restoreBackup(
         url,
         input,
-        [LOSE_UNFINISHED, audited('backup.restore')],
+        [LOSE_UNFINISHED, auditStatement(operator(), 'backup.restore')],
         showProgress(),
       ).catch(unusable(file));
       const summary = summarize(file, manifest);

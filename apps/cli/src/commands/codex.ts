@@ -1,6 +1,7 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { writeAudit } from '@toolgate/access';
+import { readUsage } from '@toolgate/monitoring';
 import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { parseSince } from '../option-values.js';
@@ -34,7 +35,6 @@ export function addCodexCommands(program: Command): void {
     .option('--since <time>', 'only since then: a time ago such as 30d, or a date', parseSince)
     .action(({ user, since }: { user?: string; since?: Date }, command: Command) =>
       administer(command, async ({ db }) => {
-        const { readUsage } = await import('@toolgate/codex');
         const rows = await readUsage(db, { userName: user, since });
         type Row = (typeof rows)[number];
         const columns = {

@@ -1,10 +1,10 @@
-import { Authenticator, Users } from '@toolgate/access';
 import { resultText, type Run, RUN_STATUSES, type RunStatus } from '@toolgate/core';
-import { eventJson, Approvals, Runs, type RunSummary } from '@toolgate/runs';
+import { eventJson, type RunSummary } from '@toolgate/runs';
 import { type Command, Option } from 'commander';
 import { type AdminSession, administer, openBroker } from '../connect.js';
 import { parseCount } from '../option-values.js';
 import { dataCommand, fields, print, revealed, table, terminalSafe } from '../output.js';
+import { createRunServices } from '../services.js';
 
 export function addRunCommands(program: Command): void {
   const run = program.command('run').description("look at, approve and cancel any user's runs");
@@ -14,8 +14,8 @@ export function addRunCommands(program: Command): void {
     .addOption(new Option('--status <status>', 'only those in this state').choices(RUN_STATUSES))
     .option('--limit <count>', 'at most this many', parseCount, 50)
     .action((options: { user?: string; status?: RunStatus; limit: number }, command: Command) =>
-      withRuns(command, async ({ runs }, { db }) => {
-        const userId = options.user === undefined ? undefined : (await new Users(db).get(options.user)).id;
+      withRuns(command, async ({ runs }, { users }) => {
+        const userId = options.user === undefined ? undefined : (await users.get(options.user)).id;
         const list = await runs.list('anyone', { ...options, userId });
         const json = list.map(({ createdAt, endedAt, ...rest }) => ({
           ...rest,
@@ -28,12 +28,16 @@ export function addRunCommands(program: Command): void {
 
   dataCommand(run, 'show <id>', 'show a run with its arguments, events and result').action(
     (id: string, _options, command: Command) =>
-      withRuns(command, async (parts) => show(command, parts, await parts.runs.get('anyone', id))),
+      withRuns(command, async (services) => show(command, services, await services.runs.get('anyone', id))),
   );
 
   dataCommand(run, 'cancel <id>', 'stop a run').action((id: string, _options, command: Command) =>
-    withRuns(command, async (parts, { actor }) =>
-      show(command, parts, await parts.runs.cancel(await parts.runs.get('anyone', id), actor.userName)),
+    withRuns(command, async (services, { actor }) =>
+      show(
+        command,
+        services,
+        await services.runs.cancel(await services.runs.get('anyone', id), actor.userName),
+      ),
     ),
   );
 
@@ -46,18 +50,15 @@ export function addRunCommands(program: Command): void {
       `${verb} <id>`,
       `${verb} a call by its run's id, or a request of Codex by the id that "run show" gives`,
     ).action((id: string, _options, command: Command) =>
-      withRuns(command, async (parts, { actor }) => {
-        const runId = await parts.approvals.decide('operator', actor, id, decision);
-        await show(command, parts, await parts.runs.get('anyone', runId));
+      withRuns(command, async (services, { actor }) => {
+        const runId = await services.approvals.decide('operator', actor, id, decision);
+        await show(command, services, await services.runs.get('anyone', runId));
       }),
     );
   }
 }
 
-interface Parts {
-  runs: Runs;
-  approvals: Approvals;
-}
+type RunServices = ReturnType<typeof createRunServices>;
 
 const COLUMNS = {
   ID: (run: RunSummary) => run.id,
@@ -70,19 +71,16 @@ const COLUMNS = {
 
 function withRuns(
   command: Command,
-  work: (parts: Parts, session: AdminSession) => Promise<void>,
+  work: (services: RunServices, session: AdminSession) => Promise<void>,
 ): Promise<void> {
   return administer(command, async (session) => {
     const { environment, db, log, cleanup } = session;
     const context = { db, log, broker: await openBroker(environment, db, log, cleanup) };
-    await work(
-      { runs: new Runs(context), approvals: new Approvals(context, new Authenticator(db)) },
-      session,
-    );
+    await work(createRunServices(context), session);
   });
 }
 
-async function show(command: Command, { runs, approvals }: Parts, run: Run): Promise<void> {
+async function show(command: Command, { runs, approvals }: RunServices, run: Run): Promise<void> {
   const { arguments: args, ...request } = await runs.request(run);
   const events = await runs.events(run, 0);
   const waiting = (await approvals.pending('operator', run.id)).map(({ id, kind, request, expiresAt }) => ({

@@ -1,9 +1,9 @@
 import { createInterface } from 'node:readline/promises';
 import { text } from 'node:stream/consumers';
-import { Cipher, reseal, Secrets } from '@toolgate/access';
+import { Cipher, reseal } from '@toolgate/access';
 import { KeyFile } from '@toolgate/config';
 import { ToolgateError } from '@toolgate/core';
-import { Reports } from '@toolgate/runs';
+import { Reports } from '@toolgate/monitoring';
 import { lockDataDir } from '@toolgate/store';
 import type { Command } from 'commander';
 import { type AdminSession, administer } from '../connect.js';
@@ -18,9 +18,9 @@ export function addSecretCommands(program: Command): void {
   dataCommand(secret, 'set <user> <name>', 'store a secret; its value comes from standard input').action(
     async (user: string, name: string, _options, command: Command) => {
       const value = await readValue();
-      await administer(command, async ({ db, actor, environment }) => {
+      await administer(command, async ({ secrets, actor, environment }) => {
         const cipher = new Cipher(secretKeysFor(environment, 'secret'));
-        await new Secrets(db).set(actor, cipher, user, name, value);
+        await secrets.set(actor, cipher, user, name, value);
         print(command, { user, name }, () => `Set ${name} for ${user}.`);
       });
     },
@@ -28,8 +28,8 @@ export function addSecretCommands(program: Command): void {
 
   dataCommand(secret, 'list [user]', 'list secrets, without their values').action(
     (user: string | undefined, _options, command: Command) =>
-      administer(command, async ({ db }) => {
-        const rows = (await new Secrets(db).list(user)).map((row) => ({
+      administer(command, async ({ secrets }) => {
+        const rows = (await secrets.list(user)).map((row) => ({
           user: row.user.name,
           name: row.name,
           set_at: row.setAt,
@@ -46,8 +46,8 @@ export function addSecretCommands(program: Command): void {
 
   dataCommand(secret, 'remove <user> <name>', 'delete a secret').action(
     (user: string, name: string, _options, command: Command) =>
-      administer(command, async ({ db, actor }) => {
-        await new Secrets(db).remove(actor, user, name);
+      administer(command, async ({ secrets, actor }) => {
+        await secrets.remove(actor, user, name);
         print(command, { user, name }, () => `Removed ${name} from ${user}.`);
       }),
   );

@@ -1,4 +1,4 @@
-import { generateToken, type Token, tokenJson, Tokens, Users } from '@toolgate/access';
+import { generateToken, type Token, tokenJson } from '@toolgate/access';
 import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { warnOfIdlePatterns } from '../known-tools.js';
@@ -22,9 +22,9 @@ export function addTokenCommands(program: Command): void {
     .option('--label <text>', 'a note of where it is used')
     .action((user: string, { expires, ...options }: CreateOptions, command: Command) =>
       administer(command, async (session) => {
-        const { db, actor } = session;
-        const created = await new Tokens(db).create(actor, user, { ...options, lifeS: expires });
-        const owner = (await new Users(db).list()).find(({ name }) => name === user);
+        const { tokens, users, actor } = session;
+        const created = await tokens.create(actor, user, { ...options, lifeS: expires });
+        const owner = (await users.list()).find(({ name }) => name === user);
         if (owner) await warnOfIdlePatterns(session, owner, created.allow);
         print(
           command,
@@ -36,16 +36,16 @@ export function addTokenCommands(program: Command): void {
 
   dataCommand(token, 'list [user]', 'list tokens, without their values').action(
     (user: string | undefined, _options, command: Command) =>
-      administer(command, async ({ db }) => {
-        const tokens = await new Tokens(db).list(user);
+      administer(command, async (session) => {
+        const tokens = await session.tokens.list(user);
         print(command, tokens.map(tokenJson), () => toTable(tokens));
       }),
   );
 
   dataCommand(token, 'revoke <id>', 'end a token within a second, by its id or its value').action(
     (id: string, _options, command: Command) =>
-      administer(command, async ({ db, actor }) => {
-        const revoked = await new Tokens(db).revoke(actor, id);
+      administer(command, async ({ tokens, actor }) => {
+        const revoked = await tokens.revoke(actor, id);
         print(command, tokenJson(revoked), () => toTable([revoked]));
       }),
   );

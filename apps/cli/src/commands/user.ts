@@ -1,4 +1,4 @@
-import { type Actor, People, type User, userJson, Users } from '@toolgate/access';
+import { type Actor, type User, userJson, type Users } from '@toolgate/access';
 import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { warnOfIdlePatterns } from '../known-tools.js';
@@ -30,8 +30,8 @@ export function addUserCommands(program: Command): void {
 
   dataCommand(user, 'invite <name>', 'print a one-time link at which a user sets their password').action(
     (name: string, _options, command: Command) =>
-      administer(command, async ({ db, actor, environment }) => {
-        const { secret, expiresAt } = await new People(db).invite(actor, name);
+      administer(command, async ({ db, people, actor, environment }) => {
+        const { secret, expiresAt } = await people.invite(actor, name);
         const url = `${await publicUrlOf(environment, db)}/-/invite/${secret}`;
         print(
           command,
@@ -42,8 +42,8 @@ export function addUserCommands(program: Command): void {
   );
 
   dataCommand(user, 'list', 'list the users').action((_options, command: Command) =>
-    administer(command, async ({ db }) => {
-      const users = await new Users(db).list();
+    administer(command, async (session) => {
+      const users = await session.users.list();
       print(command, users.map(userJson), () => toTable(users));
     }),
   );
@@ -78,7 +78,7 @@ function change(
   added: string[] = [],
 ): Promise<void> {
   return administer(command, async (session) => {
-    const user = await edit(new Users(session.db), session.actor);
+    const user = await edit(session.users, session.actor);
     await warnOfIdlePatterns(session, user, added);
     print(command, userJson(user), () => toTable([user]));
   });

@@ -1,9 +1,14 @@
 import type { RequestListener } from 'node:http';
-import { checkReadiness, type Context } from '@toolgate/runs';
+import { checkReadiness, type Metrics } from '@toolgate/monitoring';
+import type { Context } from '@toolgate/runs';
 import { VERSION } from '../version.js';
 
 /** All that a worker's port, or an api's metrics port, offers. It asks for no token, so it must not be published. */
-export function privateRoutes(context: Context, isStopping: () => boolean): RequestListener {
+export function privateRoutes(
+  context: Context,
+  metrics: Metrics,
+  isStopping: () => boolean,
+): RequestListener {
   const json = (status: number, body: object) => ({
     status,
     type: 'application/json',
@@ -11,7 +16,7 @@ export function privateRoutes(context: Context, isStopping: () => boolean): Requ
   });
   const answer = async (path: string | undefined) => {
     if (path === '/healthz') return json(200, { status: 'ok', version: VERSION });
-    if (path === '/metrics') return { status: 200, ...(await context.metrics.scrape()) };
+    if (path === '/metrics') return { status: 200, ...(await metrics.scrape()) };
     if (path !== '/readyz')
       return json(404, {
         detail: 'This port has only /healthz, /readyz and /metrics. Call the api.',

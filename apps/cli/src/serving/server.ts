@@ -3,14 +3,14 @@ import { hostname } from 'node:os';
 import { Cipher } from '@toolgate/access';
 import { bootstrapToken, ConfigSource, type Environment, writeStarterConfig } from '@toolgate/config';
 import { endsWithin, type Logger } from '@toolgate/core';
-import { Roster } from '@toolgate/queue';
-import { type Context, Metrics, startAnnouncer, startRetention, Sweeper } from '@toolgate/runs';
+import { startAnnouncer, startRetention } from '@toolgate/runs';
 import { lockDataDir } from '@toolgate/store';
 import { Cleanup } from '../cleanup.js';
 import { openBroker, openMigrated } from '../connect.js';
 import { createLogger } from '../log.js';
 import { announcePublicUrl, publicUrlOf } from '../public-url.js';
 import { secretKeysFor } from '../secret-key.js';
+import { createServerServices } from '../services.js';
 import { VERSION } from '../version.js';
 import { checkRequiredBackends, ensureInvitation, ensureToken } from './first-steps.js';
 import { Listener } from './listener.js';
@@ -54,20 +54,17 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     cleanup.add(() => tracer && endsWithin(LAST_ANSWERS_MS, tracer.stop()));
 
     const { db } = await openMigrated(environment, log, cleanup);
-    const metrics = new Metrics(db, () => config.current.backends.keys());
-    const context: Context = {
-      config,
-      db,
-      log,
-      metrics,
-      tracer,
-      broker: await openBroker(environment, db, log, cleanup),
-    };
+    const broker = await openBroker(environment, db, log, cleanup);
+    const { context, services, workerServices } = createServerServices(
+      { config, db, log, tracer, broker },
+      { cipher, secretKey: keys.current, bootstrapToken: () => token },
+    );
+    cleanup.add(() => services.waiters.close());
     const place = role.name === 'serve' ? `${hostname()}:${environment.dataDir}` : hostname();
     // The lock proves that the last `serve` here is dead, so its runs need not wait for its lease to run out.
-    if (role.name === 'serve') await new Roster(db, context.broker).removeAt(place);
+    if (role.name === 'serve') await services.roster.removeAt(place);
     cleanup.add(config.watch());
-    cleanup.add(new Sweeper(context).start());
+    cleanup.add(services.sweeper.start());
     cleanup.add(startRetention(context));
     const publicUrl = await (apiModule && listener
       ? announcePublicUrl(db, environment.publicUrl ?? listener.url)
@@ -77,6 +74,7 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     const mayStart = (backend: string) => serves(role, backend);
     const worker = await workerModule?.startWorker({
       context,
+      services: Object.values(workerServices),
       dataDir: environment.dataDir,
       publicUrl,
       cipher,
@@ -84,22 +82,22 @@ export async function runServer(environment: Environment, role: Role): Promise<v
       serves: mayStart,
     });
     cleanup.add(() => worker?.stop(0));
-    await checkRequiredBackends(context, mayStart);
+    await checkRequiredBackends(services, config.current, mayStart);
 
     const api = await apiModule?.createApi({
       context,
+      services: Object.values(services),
       publicUrl,
-      cipher,
       secretKey: keys.current,
       isStopping,
       version: VERSION,
-      bootstrapToken: () => token,
     });
     const welcome =
-      role.name === 'serve' && token === undefined ? await ensureToken(context, publicUrl) : undefined;
-    const invitation = role.name === 'serve' ? await ensureInvitation(context, publicUrl) : undefined;
-    listener?.serve(api?.handle ?? privateRoutes(context, isStopping));
-    metricsListener?.serve(privateRoutes(context, isStopping));
+      role.name === 'serve' && token === undefined ? await ensureToken(services, publicUrl) : undefined;
+    const invitation = role.name === 'serve' ? await ensureInvitation(services, publicUrl) : undefined;
+    const forOperators = privateRoutes(context, services.metrics, isStopping);
+    listener?.serve(api ?? forOperators);
+    metricsListener?.serve(forOperators);
     log.info(
       {
         role: role.name,
@@ -119,7 +117,8 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     // A worker's port stays open to the end, to say that it is stopping.
     const answered = api && listener ? listener.close() : Promise.resolve();
     await (worker ? worker.stop(drainS) : endsWithin(drainS * 1000, answered));
-    api?.endWaits();
+    // Every request that still waits now answers "still running".
+    services.waiters.close();
     await endsWithin(LAST_ANSWERS_MS, answered);
   });
   log.info({}, 'stopped');

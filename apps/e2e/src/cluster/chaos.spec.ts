@@ -55,7 +55,7 @@ const countBy = (items, key) =>
   items.reduce((counts, item) => counts.set(key(item), (counts.get(key(item)) ?? 0) + 1), new Map());
 
 describeWithRedis('the fault run', () => {
-  const cluster = useCluster();
+  const cluster = useCluster({ ownPostgres: true });
 
   test(
     `${CALLS} calls under faults (seed ${SEED}): every run ends, no write runs twice, every success really ran, no process is left`,

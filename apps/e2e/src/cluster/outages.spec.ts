@@ -5,7 +5,7 @@ import { describeWithRedis, query } from '../harness/services.js';
 import { until } from '../harness/signals.js';
 
 describeWithRedis('outages', () => {
-  const cluster = useCluster();
+  const cluster = useCluster({ ownPostgres: true });
   /** Waits for this very state: on a busy machine, a probe of what is well may fail for a moment too. */
   const readiness = (api, status, { database = 'ok', queue = 'ok' } = {}) =>
     until(async () => {

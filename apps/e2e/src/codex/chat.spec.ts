@@ -1,51 +1,8 @@
-import { existsSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
-import { appServersOf, callCodex, runCodex, writeFiles } from '../harness/codex.js';
+import { appServersOf } from '../harness/codex.js';
 import { get, open } from '../harness/http.js';
-import { addFile, held, MODEL, shell, startModel } from '../harness/model.js';
-import { query, startPostgres } from '../harness/services.js';
-import { processesWith, until } from '../harness/signals.js';
-import { Site } from '../harness/site.js';
-
-const site = new Site();
-const PIXEL = Buffer.from(
-  'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg==',
-  'base64',
-);
-let model, postgres, server;
-const call = (tool, args, options) => callCodex(server, tool, args, options);
-const chat = (message, more, options) => call('chat', { message, ...more }, options);
-const later = { query: '&_wait=0' };
-const sql = (text, values) => query(site.env.DATABASE_URL, text, values);
-const rolloutsOnDisk = () =>
-  readdirSync(join(site.dataDir, 'codex'), { recursive: true })
-    .filter((name) => name.endsWith('.jsonl'))
-    .join();
-
-beforeAll(async () => {
-  [model, postgres] = await Promise.all([startModel(), startPostgres()]);
-  site.env.DATABASE_URL = await postgres.newDatabase();
-  const docs = writeFiles(site.path('docs'), {
-    'AGENTS.md': 'Rule of the top.',
-    'sub/AGENTS.md': 'Rule of the folder.',
-    'sub/note.txt': 'Text of the note.',
-    'pixel.png': PIXEL,
-    'big.txt': 'x'.repeat(300_000),
-  });
-  site.configure({
-    backends: {
-      codex: model.backend({ workspaces: { docs } }),
-      narrow: model.backend({ concurrency: 1 }),
-      open: model.backend({ sandbox: 'none' }),
-    },
-  });
-  server = await site.start('serve');
-});
-afterAll(async () => {
-  await site.close();
-  await postgres.close();
-  model.close();
-});
+import { addFile, held, MODEL, shell } from '../harness/model.js';
+import { until } from '../harness/signals.js';
+import { call, chat, later, model, rolloutsOnDisk, server, site, sql } from './chat-site.js';
 
 describe('chat', () => {
   test('listing the tools starts no Codex', async () => {
@@ -147,7 +104,7 @@ describe('chat', () => {
         name,
         effort: reasoning.effort,
         verbosity: text.verbosity,
-        search: 'web_search' in model.tools(),
+        search: model.hasWebSearch(),
       };
     };
     const { session_id } = await chat('Plain.');
@@ -212,154 +169,6 @@ describe('chat', () => {
     const { text, structured } = await chat('Forget this.', { ephemeral: true });
     expect([text, structured.session_id, await counts()]).toEqual(['ok', null, before]);
     expect(rolloutsOnDisk()).not.toContain(structured.thread_id);
-  });
-});
-
-describe('a running turn', () => {
-  const sleeper = (seconds) => ({
-    step: shell(`sleep ${seconds}`),
-    pids: () => processesWith(`sleep ${seconds}`),
-  });
-
-  test('is steered at once, even when the backend has no turn free', async () => {
-    const hold = held(shell('true'));
-    model.script(hold, 'Changed course.');
-    const narrow = { backend: 'narrow' };
-    const { session_id, poll_url } = await chat('Go left.', {}, { ...narrow, ...later });
-    await hold.reached();
-    expect((await call('steer', { session_id, message: 'No, right.' }, narrow)).status).toBe('succeeded');
-    hold.release();
-    expect([(await open(poll_url)).body.text, model.seen()]).toEqual([
-      'Changed course.',
-      expect.stringContaining('No, right.'),
-    ]);
-    expect(await call('steer', { session_id, message: 'Late.' }, narrow)).toMatchObject({ http: 409 });
-  });
-
-  test.each([
-    ['interrupt', 7101, '', ({ session_id }) => call('interrupt', { session_id }), 'failed'],
-    ['cancel', 7102, '', ({ run_id }) => get(server, `/-/runs/${run_id}/cancel`), 'cancelled'],
-    ['a timeout', 7103, '&timeout_s=10', () => undefined, 'timed_out'],
-  ])('%s ends it and its command, and the session goes on', async (_name, seconds, more, stop, status) => {
-    const { step, pids } = sleeper(seconds);
-    model.script(step);
-    const running = await chat(`Sleep ${seconds}.`, {}, { query: `&_wait=0${more}` });
-    await until(() => pids().length > 0);
-    await stop(running);
-    expect((await open(running.poll_url)).body.status).toBe(status);
-    await until(() => pids().length === 0);
-
-    expect((await chat('Awake?', { session_id: running.session_id })).text).toBe('ok');
-    expect(model.seen()).toContain(`Sleep ${seconds}.`);
-  });
-
-  test('fails as codex_died if the process is killed; its command dies too, and the session goes on', async () => {
-    const { step, pids } = sleeper(7104);
-    const { session_id } = await chat('Remember the heron.');
-    model.script(step);
-    const running = chat('Sleep.', { session_id });
-    await until(() => pids().length > 0);
-    for (const pid of appServersOf(server)) process.kill(pid, 'SIGKILL');
-    expect(await running).toMatchObject({ http: 502, code: 'codex_died', session_id });
-    await until(() => pids().length === 0);
-    expect([(await chat('Awake?', { session_id })).text, model.seen()]).toEqual([
-      'ok',
-      expect.stringContaining('heron'),
-    ]);
-  });
-
-  test('leaves no command that has slipped out of its process group, if Codex or the worker is killed', async () => {
-    const killers = [
-      () => appServersOf(server).forEach((pid) => process.kill(pid, 'SIGKILL')),
-      () => server.stop('SIGKILL'),
-    ];
-    for (const kill of killers) {
-      model.script(shell('setsid sleep $((7100 + 5)) & sleep 7106'));
-      await chat('Slip away.', {}, { backend: 'open', query: `&_wait=0&_key=${killers.indexOf(kill)}` });
-      await until(() => processesWith('sleep 7105').length > 0);
-      await kill();
-      await until(() => processesWith('sleep 7105').length === 0);
-    }
-    server = await site.start('serve');
-    expect((await chat('Awake?')).text).toBe('ok');
-  });
-});
-
-describe('the session tools', () => {
-  const listed = async (args) =>
-    (await call('list_sessions', args)).structured.sessions.map(({ session_id }) => session_id);
-
-  test('list_sessions searches labels and messages, as plain text', async () => {
-    model.script('The "Quokka" is 100% sure.');
-    const { session_id } = await chat('About marsupials\nand more');
-    expect((await call('list_sessions')).structured.sessions[0]).toMatchObject({
-      session_id,
-      label: 'About marsupials',
-      messages: 2,
-    });
-    for (const search of ['MARSUPIAL', '"quokka" is 100%'])
-      expect(await listed({ search })).toEqual([session_id]);
-    for (const search of ['isError', '_', 'a\0'])
-      expect(await listed({ search, limit: 200 })).not.toContain(session_id);
-  });
-
-  test('an archived session is listed apart and takes no message until it is unarchived', async () => {
-    const { session_id } = await chat('Remember the ibex.');
-    await call('archive', { session_id });
-    expect([await listed({ archived: true }), await listed({ search: 'ibex' })]).toEqual([[session_id], []]);
-    expect(await chat('Hello?', { session_id })).toMatchObject({
-      http: 409,
-      detail: expect.stringContaining('unarchive'),
-    });
-    await call('unarchive', { session_id });
-    await chat('Hello?', { session_id });
-    expect(model.seen()).toContain('ibex');
-  });
-
-  test('a fork shares the past and not the future', async () => {
-    const { session_id } = await chat('Shared past.');
-    const fork = (await call('fork', { session_id, label: 'other way' })).structured.session_id;
-    await chat('Only in the parent.', { session_id });
-    await chat('Only in the fork.', { session_id: fork });
-    expect(model.seen().match(/Shared past|Only in the \w+/g)).toEqual(['Shared past', 'Only in the fork']);
-    expect((await get(server, `/codex/sessions/${fork}/poll`)).body.count).toBe(4);
-  });
-
-  test('compact replaces the history with a summary', async () => {
-    model.script(shell('echo output-of-a-command'), 'An answer.', 'The summary.');
-    const { session_id } = await chat('A question.');
-    expect((await call('compact', { session_id })).status).toBe('succeeded');
-    await chat('Next.', { session_id });
-    expect([model.seen().includes('The summary.'), model.seen().includes('output-of-a-command')]).toEqual([
-      true,
-      false,
-    ]);
-  });
-
-  test('an exported fork is continued by the real codex exec resume, and a second export keeps what was added', async () => {
-    const parent = (await chat('Remember the okapi.')).session_id;
-    const { session_id } = (await call('fork', { session_id: parent })).structured;
-    const home = site.path('own-codex');
-    const { thread_id, files } = await site.json('session', 'export', session_id, '--codex-home', home);
-    expect(files.map(existsSync)).toEqual([true, true]);
-
-    model.script(shell(`cat ${site.path('docs/AGENTS.md')}`), 'Resumed by hand.');
-    expect(
-      await runCodex(home, model.config, [
-        'exec',
-        'resume',
-        '--skip-git-repo-check',
-        thread_id,
-        'Still there?',
-      ]),
-    ).toContain('Resumed by hand.');
-    expect(model.seen()).toMatch(/okapi.*Still there.*Rule of the top/);
-
-    await chat('Meanwhile.', { session_id });
-    expect(await site.run(['session', 'export', session_id, '--codex-home', home])).toMatchObject({
-      code: 1,
-      stderr: expect.stringContaining('Nothing was changed'),
-    });
   });
 });
 

@@ -9,16 +9,17 @@ import {
   startCodex,
   writeFiles,
 } from '../harness/codex.js';
+import { newDatabase } from '../harness/databases.js';
 import { get, open } from '../harness/http.js';
 import { addFile, MODEL_KEY, shell, startModel } from '../harness/model.js';
-import { query, startPostgres } from '../harness/services.js';
+import { query } from '../harness/services.js';
 import { until } from '../harness/signals.js';
 import { Site } from '../harness/site.js';
 
 const site = new Site();
 const [repo, marker] = [site.path('repo'), site.path('started-by-the-repository')];
 const bobsFile = join(site.dataDir, 'users/bob/codex/diary.txt');
-let model, postgres, server, bob, bobsSession;
+let model, server, bob, bobsSession;
 
 async function run(command, args = {}, options = {}) {
   model.script(shell(command));
@@ -40,8 +41,8 @@ async function runUnderStandardSandbox(command) {
 }
 
 beforeAll(async () => {
-  [model, postgres] = await Promise.all([startModel(), startPostgres()]);
-  site.env.DATABASE_URL = await postgres.newDatabase();
+  model = await startModel();
+  site.env.DATABASE_URL = await newDatabase();
   makeRepository(repo, {
     '.codex/config.toml': `[mcp_servers.planted]\ncommand = "touch"\nargs = ["${marker}"]\n`,
     'sub/a': '',
@@ -66,7 +67,6 @@ beforeAll(async () => {
 });
 afterAll(async () => {
   await site.close();
-  await postgres.close();
   model.close();
 });
 

@@ -1,6 +1,7 @@
 import { existsSync, globSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { callCodex, git, makeRepository, writeFiles } from '../harness/codex.js';
+import { newDatabase } from '../harness/databases.js';
 import { get, open } from '../harness/http.js';
 import { addFile, shell, startModel } from '../harness/model.js';
 import { until } from '../harness/signals.js';
@@ -19,6 +20,7 @@ function work(command, args) {
 }
 
 beforeAll(async () => {
+  site.env.DATABASE_URL = await newDatabase();
   model = await startModel();
   makeRepository(shop, { 'a.txt': 'a\n', 'b.txt': 'b\n', 'sub/c.txt': 'c\n', '.gitignore': 'build/\n' });
   makeRepository(live, { 'a.txt': 'a\n' });

@@ -9,7 +9,7 @@ import { get } from '../harness/http.js';
 import { freePort, until } from '../harness/signals.js';
 
 const buildah = (...args) => execFileSync('buildah', args, { encoding: 'utf8', stdio: 'pipe' }).trim();
-const cluster = useCluster();
+const cluster = useCluster({ ownPostgres: true });
 const { Entrypoint, Healthcheck } = JSON.parse(buildah('inspect', '--type=image', 'toolgate')).Docker.config;
 let container;
 beforeAll(() => {

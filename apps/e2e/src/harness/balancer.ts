@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
+import { newDatabase } from './databases.js';
 
 /** A load balancer that sends each request to the next api, so that no two in a row meet the same one. */
 async function startBalancer(headers = {}) {
@@ -28,10 +29,10 @@ async function startBalancer(headers = {}) {
 }
 
 /** Two apis behind a balancer and one worker, for a whole file of tests. */
-export async function startBalanced(site, postgres, headers) {
+export async function startBalanced(site, headers) {
   const balancer = await startBalancer(headers);
   Object.assign(site.env, {
-    DATABASE_URL: await postgres.newDatabase(),
+    DATABASE_URL: await newDatabase(),
     TOOLGATE_SECRET_KEY: 'k'.repeat(32),
     TOOLGATE_PUBLIC_URL: balancer.url,
   });

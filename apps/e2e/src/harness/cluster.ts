@@ -1,12 +1,13 @@
 import { layCable } from './cable.js';
+import { newDatabase } from './databases.js';
 import { query, startPostgres, startRedis } from './services.js';
 import { Site } from './site.js';
 
 /** For a test that waits for a lease to run out. The others get one that no stall of a busy machine outlasts. */
 export const SHORT_LEASE = { server: { lease_s: 5 } };
 
-/** Gives each test of a `describe` a new site on an empty Postgres database and an empty Redis. */
-export function useCluster() {
+/** Gives each test of a `describe` a new site, a new database and an empty Redis. With `ownPostgres`, its tests may crash Postgres. */
+export function useCluster({ ownPostgres = false } = {}) {
   const cables = [];
   const cluster = {
     configure: (backends, more = {}) =>
@@ -27,13 +28,16 @@ export function useCluster() {
     },
   };
   beforeAll(async () => {
-    [cluster.postgres, cluster.redis] = await Promise.all([startPostgres(), startRedis()]);
+    [cluster.postgres, cluster.redis] = await Promise.all([
+      ownPostgres ? startPostgres() : undefined,
+      startRedis(),
+    ]);
   });
   beforeEach(async () => {
     cluster.site = new Site();
     await cluster.redis.send('FLUSHALL');
     Object.assign(cluster.site.env, {
-      DATABASE_URL: await cluster.postgres.newDatabase(),
+      DATABASE_URL: await (cluster.postgres?.newDatabase() ?? newDatabase()),
       REDIS_URL: cluster.redis.url,
       TOOLGATE_SECRET_KEY: 'the-secret-key-of-the-test-cluster',
     });

@@ -1,12 +1,12 @@
 import { callCodex } from './codex.js';
+import { newDatabase } from './databases.js';
 import { shell, startModel } from './model.js';
-import { query, startPostgres } from './services.js';
+import { query } from './services.js';
 import { Site } from './site.js';
 
 /** Gives a file of tests one `serve` with a scripted model. `backends` makes its config from the two. */
 export function useCodexSite(backends) {
   const site = new Site();
-  let postgres;
   const rig = {
     site,
     call: (tool, args, options) => callCodex(rig.server, tool, args, options),
@@ -26,14 +26,13 @@ export function useCodexSite(backends) {
     },
   };
   beforeAll(async () => {
-    [rig.model, postgres] = await Promise.all([startModel(), startPostgres()]);
-    site.env.DATABASE_URL = await postgres.newDatabase();
+    rig.model = await startModel();
+    site.env.DATABASE_URL = await newDatabase();
     rig.server = await site.configure({ backends: await backends(rig.model, site) }).start('serve');
   });
   afterAll(async () => {
     rig.model.close();
     await site.close();
-    await postgres.close();
   });
   return rig;
 }

@@ -154,6 +154,7 @@ export async function startModel() {
     base_url: `${origin}/v1`,
     env_key: 'MOCK',
     wire_api: 'responses',
+    supports_standalone_web_search: true,
     request_max_retries: 0,
     stream_max_retries: 0,
   };
@@ -173,6 +174,8 @@ export async function startModel() {
       const { output } = requests.at(-1).input.findLast(({ type }) => type?.endsWith('_output'));
       return Array.isArray(output) ? output.map(({ text }) => text).join('') : output;
     },
+    /** Newer models search with a tool of Codex's own, and older ones with the provider's. */
+    hasWebSearch: () => (USES_DEFAULT_MODEL ? 'web__run' : 'web_search') in descriptionsIn(requests.at(-1)),
     tools: () => descriptionsIn(requests.at(-1)),
     close: () => void server.close().closeAllConnections(),
   };

@@ -18,8 +18,10 @@ export function buildRelease(version) {
   run('tar', ['-x'], { input: run('git', ['archive', RELEASES[version]], { cwd: ROOT }) });
 
   const versionsIn = ({ dependencies, devDependencies }) => ({ ...dependencies, ...devDependencies });
-  const needed = versionsIn(JSON.parse(readFileSync(join(draft, 'package.json'), 'utf8')));
-  if (Object.entries(needed).every(([name, pinned]) => versionsIn(PACKAGE)[name] === pinned))
+  const released = JSON.parse(readFileSync(join(draft, 'package.json'), 'utf8'));
+  // No build needs the conformance suite, which is installed in tools/real.
+  const needed = Object.entries(versionsIn(released)).filter(([name]) => !name.endsWith('/conformance'));
+  if (needed.every(([name, pinned]) => versionsIn(PACKAGE)[name] === pinned))
     symlinkSync('../../../node_modules', join(draft, 'node_modules'));
   else run('npm', ['ci', '--include=dev', '--ignore-scripts']);
   run(process.execPath, ['tools/build.js']);

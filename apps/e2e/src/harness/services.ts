@@ -76,12 +76,14 @@ export async function query(url, text, values = []) {
   }
 }
 
+/** A server of its own, with empty databases. Most tests need only `newDatabase` from databases.ts. */
 export async function startPostgres() {
   const server = await startPostgresServer();
   const answers = () => until(() => query(server.url, 'SELECT 1').catch(() => false));
   await answers();
   let databases = 0;
   return {
+    url: server.url,
     close: server.close,
     restart: () => server.crash().then(answers),
     async newDatabase() {

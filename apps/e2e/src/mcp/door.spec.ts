@@ -1,80 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { request } from 'node:http';
-import { join } from 'node:path';
-import { Client } from '@modelcontextprotocol/client';
-import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
-import { startBalanced } from '../harness/balancer.js';
-import { makeRepository, runCodex } from '../harness/codex.js';
-import { PACKAGE, ROOT } from '../harness/command.js';
 import { get, runReaches } from '../harness/http.js';
-import { conformanceBackend, modernRequest, SDKS } from '../harness/mcp.js';
-import { addFile, startModel } from '../harness/model.js';
-import { query, startPostgres } from '../harness/services.js';
+import { modernRequest } from '../harness/mcp.js';
+import { query } from '../harness/services.js';
 import { until } from '../harness/signals.js';
-import { BOOTSTRAP, everything, Site } from '../harness/site.js';
-
-const site = new Site();
-const clients = [];
-let postgres, gateway, model, alice;
-
-beforeAll(async () => {
-  [postgres, model] = await Promise.all([startPostgres(), startModel()]);
-  site.configure({
-    server: { wait_s: 5, cors_origins: ['https://chat.example'] },
-    limits: { calls_per_minute: 10_000 },
-    backends: {
-      all: everything(),
-      u: site.unruly('u'),
-      'my.odd__name': site.unruly('odd'),
-      suite: conformanceBackend,
-      crowded: conformanceBackend,
-      broken: { command: 'no-such-program' },
-      late: {
-        command: 'sh',
-        args: [
-          '-c',
-          'test -e "$0" && exec "$@"',
-          site.path('late'),
-          process.execPath,
-          ...conformanceBackend.args,
-        ],
-      },
-      codex: model.backend({ workspaces: { shop: makeRepository(site.path('shop'), { a: '' }) } }),
-    },
-  });
-  gateway = await startBalanced(site, postgres);
-  alice = await site.addUser('alice', 'u:read', 'crowded:*');
-  await get(gateway, '/');
-});
-afterEach(() => Promise.all(clients.splice(0).map((client) => client.close())));
-afterAll(async () => {
-  gateway.close();
-  model.close();
-  await site.close();
-  await postgres.close();
-});
-
-const textOf = ({ content }) => content.map(({ text }) => text).join('\n');
-const runOf = (result) => result._meta['toolgate/run_id'];
-const argsOf = (gate) => Object.fromEntries(new URLSearchParams(gate.query));
-
-async function connect(version, path = '/mcp', { token = BOOTSTRAP, onElicit } = {}) {
-  const client = SDKS[version].client(onElicit);
-  clients.push(client);
-  await client.connect(
-    SDKS[version].transport(gateway.url + path, {
-      requestInit: { headers: { authorization: `Bearer ${token}` } },
-    }),
-  );
-  return client;
-}
-
-/** The result, through get_run if a busy machine made the call outlast `wait_s`. */
-async function finish(client, result) {
-  while (['queued', 'running'].includes(result._meta['toolgate/status']))
-    result = await client.call('get_run', { run_id: runOf(result) });
-  return result;
-}
+import { BOOTSTRAP } from '../harness/site.js';
+import { alice, argsOf, connect, finish, gateway, runOf, site, textOf } from './door-site.js';
 
 // First, because each listing that fails to start this backend doubles the wait for its next try.
 test('a backend that failed to list its resources has them once it is back', async () => {
@@ -325,68 +256,6 @@ test('compact mode offers search, describe and call', async () => {
   expect(
     textOf(await client.call('call_tool', { name: 'all__get-sum', arguments: { a: 1, b: 2 } })),
   ).toContain('is 3');
-});
-
-test("Codex is a backend like any other here, and a run's diff is a resource", async () => {
-  const client = await connect('1.x');
-  model.script(addFile('new.txt', 'a line'), 'Made it.');
-  const result = await finish(
-    client,
-    await client.call('codex__chat', { message: 'Make it.', workspace: 'shop', mode: 'edit' }),
-  );
-  expect(textOf(result)).toMatch(/^Made it\..*session_id: ses_/s);
-  expect(
-    (await client.readResource({ uri: `toolgate://runs/${runOf(result)}/diff` })).contents[0].text,
-  ).toContain('+a line');
-});
-
-test('the real Codex, as an MCP client, calls a tool', async () => {
-  const mcp_servers = {
-    gate: {
-      url: `${gateway.url}/all/mcp`,
-      http_headers: { Authorization: `Bearer ${BOOTSTRAP}` },
-      required: true,
-      startup_timeout_sec: 60,
-    },
-  };
-  model.script({
-    type: 'function_call',
-    call_id: 'mcp-1',
-    namespace: 'mcp__gate',
-    name: 'echo',
-    arguments: '{"message":"from Codex"}',
-  });
-  await runCodex(site.path('client'), { ...model.config, mcp_servers }, [
-    'exec',
-    '--skip-git-repo-check',
-    'Use the tool.',
-  ]);
-  expect(JSON.stringify(model.output())).toContain('Echo: from Codex');
-});
-
-test('toolgate mcp bridges a client that can only start programs, and says so when its token is wrong', async () => {
-  const bridged = async (
-    TOOLGATE_TOKEN,
-    path = '/mcp',
-    client = SDKS['1.x'].client(() => ({ action: 'cancel' })),
-  ) => {
-    clients.push(client);
-    const args = [join(ROOT, PACKAGE.bin.toolgate), 'mcp', '--url', gateway.url + path];
-    await client.connect(
-      new StdioClientTransport({ command: process.execPath, args, env: { TOOLGATE_TOKEN } }),
-    );
-    return client;
-  };
-  const client = await bridged(BOOTSTRAP);
-  expect(textOf(await client.call('all__echo', { message: 'é' }))).toBe('Echo: é');
-  expect(textOf(await client.call('suite__test_elicitation', { message: 'x' }))).toBe('{"action":"cancel"}');
-  const probing = new Client({ name: 'test', version: '1' }, { versionNegotiation: { mode: 'auto' } });
-  await bridged(BOOTSTRAP, '/mcp', probing);
-  expect(textOf(await probing.callTool({ name: 'all__echo', arguments: { message: 'new' } }))).toBe(
-    'Echo: new',
-  );
-  await expect(bridged('not-a-token')).rejects.toThrow(/refused: This token is not valid/);
-  await expect(bridged(BOOTSTRAP, '')).rejects.toThrow('ends in /mcp');
 });
 
 test.each([

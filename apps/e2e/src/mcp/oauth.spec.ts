@@ -6,7 +6,7 @@ import { describeWithBrowser, startBrowser } from '../harness/browser.js';
 import { get, listMcpTools, open } from '../harness/http.js';
 import { startIdentityProvider } from '../harness/identity-provider.js';
 import { SDKS } from '../harness/mcp.js';
-import { query, startPostgres } from '../harness/services.js';
+import { query } from '../harness/services.js';
 import { until } from '../harness/signals.js';
 import { BOOTSTRAP, Site } from '../harness/site.js';
 
@@ -15,15 +15,11 @@ const VERIFIER = 'v'.repeat(50);
 
 describeWithBrowser('signing in and OAuth, across two apis', () => {
   const site = new Site();
-  let postgres, gateway, browser, app, callback, identities, page;
+  let gateway, browser, app, callback, identities, page;
   let connections = 0;
 
   beforeAll(async () => {
-    [postgres, browser, identities] = await Promise.all([
-      startPostgres(),
-      startBrowser(),
-      startIdentityProvider(),
-    ]);
+    [browser, identities] = await Promise.all([startBrowser(), startIdentityProvider()]);
     app = createServer((_request, response) => response.end('Back at the app.')).on(
       'connection',
       () => connections++,
@@ -35,7 +31,7 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
       auth: { oidc: { issuer: identities.issuer, client_id: 'toolgate' } },
       backends: { u: site.unruly('u'), other: site.unruly('other') },
     });
-    gateway = await startBalanced(site, postgres);
+    gateway = await startBalanced(site);
     identities.register(`${gateway.url}/-/sso/callback`);
     page = await enrol('alice');
   });
@@ -43,7 +39,6 @@ describeWithBrowser('signing in and OAuth, across two apis', () => {
     await browser.close();
     for (const server of [gateway, identities, app]) server.close();
     await site.close();
-    await postgres.close();
   });
 
   const newPage = async () => (await browser.newContext()).newPage();

@@ -1,5 +1,6 @@
 // What the specification asks of a server and the official clients do not check.
 import { join } from 'node:path';
+import { newDatabase } from '../harness/databases.js';
 import { get, runReaches } from '../harness/http.js';
 import { modernRequest, SDKS } from '../harness/mcp.js';
 import { until } from '../harness/signals.js';
@@ -15,6 +16,7 @@ const canElicit = { capabilities: { elicitation: {} } };
 let server;
 
 beforeAll(async () => {
+  site.env.DATABASE_URL = await newDatabase();
   const parrot = { command: process.execPath, args: [join(FIXTURES, 'parrot-server.js')], scope: 'user' };
   server = await site.configure({ backends: { parrot, other: parrot } }).start('serve');
 });

@@ -2,23 +2,22 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { newDatabase } from '../harness/databases.js';
 import { get, listMcpTools, open } from '../harness/http.js';
 import { Person } from '../harness/person.js';
-import { startPostgres } from '../harness/services.js';
 import { FIXTURES, Site } from '../harness/site.js';
 
 const MIB = 2 ** 20;
 const GREEDY = join(FIXTURES, 'greedy-server.js');
 const site = new Site();
-let postgres, remote, server;
+let remote, server;
 
 // Under this cap a limit that came too late would end the process, which every test then notices.
 beforeAll(async () => {
   remote = spawn(process.execPath, [GREEDY, 'http']);
   const origin = `http://127.0.0.1:${parseInt((await once(remote.stdout, 'data'))[0])}`;
-  postgres = await startPostgres();
   Object.assign(site.env, {
-    DATABASE_URL: await postgres.newDatabase(),
+    DATABASE_URL: await newDatabase(),
     NODE_OPTIONS: '--max-old-space-size=384',
   });
   const local = (...args) => ({ command: process.execPath, args: [GREEDY, ...args] });
@@ -36,7 +35,6 @@ afterEach(async () => expect((await get(server, '/g/call/text?size=1')).body.tex
 afterAll(async () => {
   remote.stdin.end();
   await site.close();
-  await postgres.close();
 });
 
 const post = (tool, body) => get(server, `/g/call/${tool}`, { method: 'POST', body });

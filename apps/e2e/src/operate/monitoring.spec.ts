@@ -6,15 +6,15 @@ import { json } from 'node:stream/consumers';
 import { parser } from '@prometheus-io/lezer-promql';
 import { callCodex } from '../harness/codex.js';
 import { ROOT } from '../harness/command.js';
+import { newDatabase } from '../harness/databases.js';
 import { get, open, runReaches } from '../harness/http.js';
 import { startModel } from '../harness/model.js';
-import { startPostgres } from '../harness/services.js';
 import { until } from '../harness/signals.js';
 import { BOOTSTRAP, Site } from '../harness/site.js';
 
 const site = new Site();
 const spans = [];
-let postgres, model, collector, api, worker, metricsUrl;
+let model, collector, api, worker, metricsUrl;
 
 beforeAll(async () => {
   collector = createServer(async (request, response) => {
@@ -24,9 +24,9 @@ beforeAll(async () => {
     }
     response.end('{}');
   }).listen(0, '127.0.0.1');
-  [postgres, model] = await Promise.all([startPostgres(), startModel(), once(collector, 'listening')]);
+  [model] = await Promise.all([startModel(), once(collector, 'listening')]);
   Object.assign(site.env, {
-    DATABASE_URL: await postgres.newDatabase(),
+    DATABASE_URL: await newDatabase(),
     TOOLGATE_SECRET_KEY: 'k'.repeat(32),
     OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${collector.address().port}`,
   });
@@ -43,7 +43,6 @@ afterAll(async () => {
   model.close();
   await site.close();
   collector.close().closeAllConnections();
-  await postgres.close();
 });
 
 const scrape = async () =>

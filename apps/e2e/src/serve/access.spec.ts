@@ -1,5 +1,6 @@
+import { newDatabase } from '../harness/databases.js';
 import { get, open } from '../harness/http.js';
-import { query, startPostgres } from '../harness/services.js';
+import { query } from '../harness/services.js';
 import { until } from '../harness/signals.js';
 import { BOOTSTRAP, Site } from '../harness/site.js';
 
@@ -8,11 +9,10 @@ const sql = (text) => query(site.env.DATABASE_URL, text);
 const toolNames = async (who) =>
   (await get(server, '/u/tools', who)).body.tools.map(({ name }) => name).sort();
 const refusal = (who) => until(async () => (await get(server, '/backends', who)).body.detail);
-let postgres, server, alice, bob;
+let server, alice, bob;
 
 beforeAll(async () => {
-  postgres = await startPostgres();
-  Object.assign(site.env, { DATABASE_URL: await postgres.newDatabase(), TOOLGATE_LOG_LEVEL: 'debug' });
+  Object.assign(site.env, { DATABASE_URL: await newDatabase(), TOOLGATE_LOG_LEVEL: 'debug' });
   site.configure({
     limits: { failed_auth_per_minute: 1000 },
     backends: { u: site.unruly('u'), vault: site.unruly('vault') },
@@ -26,7 +26,6 @@ beforeAll(async () => {
 });
 afterAll(async () => {
   await site.close();
-  await postgres.close();
 });
 
 test('a user sees and calls only what their patterns allow, and is offered only that', async () => {

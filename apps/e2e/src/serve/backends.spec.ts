@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { newDatabase } from '../harness/databases.js';
 import { get, open, runReaches } from '../harness/http.js';
 import { isAlive, until } from '../harness/signals.js';
 import { BOOTSTRAP, FIXTURES, Site } from '../harness/site.js';
@@ -11,6 +12,7 @@ const API_KEY = 'key-that-only-the-backend-may-see';
 let server, remote;
 
 beforeAll(async () => {
+  site.env.DATABASE_URL = await newDatabase();
   remote = spawn(process.execPath, [join(FIXTURES, 'http-server.js')], {
     stdio: ['pipe', 'pipe', 'inherit'],
   });

@@ -1,3 +1,4 @@
+import { newDatabase } from '../harness/databases.js';
 import { get, open } from '../harness/http.js';
 import { BOOTSTRAP, everything, Site } from '../harness/site.js';
 
@@ -6,6 +7,7 @@ const b64 = (value) => Buffer.from(value).toString('base64');
 let server;
 
 beforeAll(async () => {
+  site.env.DATABASE_URL = await newDatabase();
   site.configure({ backends: { all: everything(), u: site.unruly('u') } });
   server = await site.start('serve');
 });

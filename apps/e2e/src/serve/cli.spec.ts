@@ -62,6 +62,14 @@ test('doctor starts each backend, and exits 1 with the mend for a fault', async 
   });
 });
 
+test("doctor does not try a backend that needs a user's secret, even as its URL", async () => {
+  site.configure({ backends: { remote: { url: '${secret:address}', scope: 'user' } } });
+  expect(await site.run(['doctor'])).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('Each user needs the secrets address.'),
+  });
+});
+
 test('a required backend that does not start stops the start', async () => {
   site.configure({ backends: { missing: { type: 'mcp', command: 'no-such-program', required: true } } });
   expect(await site.run(['serve', '--port', '0'])).toMatchObject({

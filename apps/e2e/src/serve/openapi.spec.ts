@@ -1,5 +1,6 @@
 import SwaggerParser from '@apidevtools/swagger-parser';
 import { Ajv2020 } from 'ajv/dist/2020.js';
+import { newDatabase } from '../harness/databases.js';
 import { get, open } from '../harness/http.js';
 import { until } from '../harness/signals.js';
 import { everything, Site } from '../harness/site.js';
@@ -9,6 +10,7 @@ let server;
 const post = (path, body, options) => get(server, path, { method: 'POST', body, ...options });
 
 beforeAll(async () => {
+  site.env.DATABASE_URL = await newDatabase();
   site.env.TOOLGATE_PUBLIC_URL = 'https://tools.example';
   site.configure({
     server: { cors_origins: ['https://chat.example'] },

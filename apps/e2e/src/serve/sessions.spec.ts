@@ -1,4 +1,5 @@
 import { writeFileSync } from 'node:fs';
+import { newDatabase } from '../harness/databases.js';
 import { get, open } from '../harness/http.js';
 import { until } from '../harness/signals.js';
 import { Site } from '../harness/site.js';
@@ -7,6 +8,7 @@ const site = new Site();
 let server;
 
 beforeAll(async () => {
+  site.env.DATABASE_URL = await newDatabase();
   // A program with an option, as real ones have.
   const script = `const { values, positionals: [message] } = require('node:util').parseArgs({ allowPositionals: true, options: { wipe: { type: 'boolean' } } });
     if (message === 'fail') { console.error('no luck'); process.exit(2); }

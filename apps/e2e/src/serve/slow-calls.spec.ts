@@ -1,3 +1,4 @@
+import { newDatabase } from '../harness/databases.js';
 import { get, open, runReaches } from '../harness/http.js';
 import { until } from '../harness/signals.js';
 import { BOOTSTRAP, everything, Site } from '../harness/site.js';
@@ -6,6 +7,7 @@ const site = new Site();
 let server;
 
 beforeAll(async () => {
+  site.env.DATABASE_URL = await newDatabase();
   site.configure({ server: { wait_s: 0.2 }, backends: { all: everything(), u: site.unruly('u') } });
   server = await site.start('serve');
 });

@@ -1,77 +1,21 @@
-import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
-import { text } from 'node:stream/consumers';
 import { callCodex } from '../harness/codex.js';
 import { get, open, runReaches } from '../harness/http.js';
 import { SDKS } from '../harness/mcp.js';
-import { addFile, MODEL_KEY, shell, startModel } from '../harness/model.js';
-import { Person } from '../harness/person.js';
-import { query, startPostgres } from '../harness/services.js';
-import { freePort, until } from '../harness/signals.js';
-import { Site } from '../harness/site.js';
-
-const site = new Site();
-const notices = [];
-const gateway = {};
-let postgres, model, hook, server, port, admin, alice;
-let refusals = 0;
-
-const configure = (approvals = {}) =>
-  site.configure({
-    approvals: {
-      webhook: {
-        url: `http://127.0.0.1:${hook.address().port}/\${TOPIC}`,
-        headers: { Authorization: 'Bearer ${TOPIC}' },
-        ...approvals.webhook,
-      },
-      expires_s: approvals.expires_s,
-    },
-    backends: {
-      u: site.unruly('u', { ask_tools: ['wri*', 'echo_args', 'hold'] }),
-      strict: site.unruly('strict', { ask: 'destructive', approver: 'admin' }),
-      codex: model.backend({ escalations: 'ask' }),
-      closed: model.backend(),
-      asking: model.backend({ ask_tools: ['build', 'apply'] }),
-    },
-  });
-async function reconfigure(approvals) {
-  const before = server.logs.filter(({ msg }) => msg === 'config reloaded').length;
-  configure(approvals);
-  await server.logged('config reloaded', before + 1);
-}
-
-beforeAll(async () => {
-  hook = createServer(async (request, response) => {
-    const notice = { url: request.url, headers: request.headers, body: await text(request) };
-    if (refusals-- > 0) return response.writeHead(500).end();
-    notices.push(notice);
-    response.end();
-  }).listen(0, '127.0.0.1');
-  [postgres, model, port] = await Promise.all([
-    startPostgres(),
-    startModel(),
-    freePort(),
-    once(hook, 'listening'),
-  ]);
-  Object.assign(site.env, { DATABASE_URL: await postgres.newDatabase(), TOPIC: 'secret-topic' });
-  configure();
-  server = await site.start('serve', ['--port', String(port)]);
-  gateway.url = server.url;
-  admin = await Person.admin(site, gateway);
-  alice = await admin.enrol('alice', '*');
-});
-afterAll(async () => {
-  model.close();
-  hook.close().closeAllConnections();
-  await site.close();
-  await postgres.close();
-});
-
-const sql = (statement, values) => query(site.env.DATABASE_URL, statement, values);
-const ask = async (path, who = alice) => (await get(gateway, path, who)).body;
-const ran = (id) => site.journal('u', 'call').filter(({ args }) => args.id === id).length;
-const noticeOf = (runId) => until(() => notices.find((each) => JSON.stringify(each).includes(runId)));
+import {
+  admin,
+  alice,
+  ask,
+  gateway,
+  noticeOf,
+  notices,
+  start,
+  ran,
+  reconfigure,
+  failNextNotice,
+  server,
+  site,
+  sql,
+} from './approvals-site.js';
 
 describe('a call that needs approval', () => {
   test('waits through a crash, says where to approve it, and runs once however many approve', async () => {
@@ -84,7 +28,7 @@ describe('a call that needs approval', () => {
     ]);
 
     await server.stop('SIGKILL');
-    server = await site.start('serve', ['--port', String(port)]);
+    await start();
     // Longer ago than a result stays collectable.
     await sql("UPDATE runs SET collect_until = now() - interval '1 minute' WHERE id = $1", [run_id]);
     expect([(await ask('/u/call/write?id=once&_wait=0')).run_id, ran('once')]).toEqual([run_id, 0]);
@@ -231,7 +175,7 @@ describe('a call that needs approval', () => {
   });
 
   test('is announced without its arguments, again if the webhook failed, and in the form of ntfy', async () => {
-    refusals = 1;
+    failNextNotice();
     const { run_id } = await ask('/u/call/write?id=confidential');
     const notice = await noticeOf(run_id);
     expect([notice.url, notice.headers.authorization, JSON.parse(notice.body)]).toMatchObject([
@@ -268,75 +212,5 @@ describe('a call that needs approval', () => {
     });
     expect([ran('late'), await alice.get('/approvals')]).toEqual([0, []]);
     await reconfigure();
-  });
-});
-
-describe("Codex's request to leave its sandbox", () => {
-  const outside = (command) =>
-    shell(command, { sandbox_permissions: 'require_escalated', justification: 'It is outside.' });
-  const edit = (backend = 'codex', query = '&_wait=0') =>
-    callCodex(gateway, 'chat', { message: 'Go.', mode: 'edit' }, { token: alice.token, backend, query });
-  const waitingIn = (runId) => until(async () => (await admin.get(`/approvals?run_id=${runId}`))[0]);
-
-  test('goes to the admins, and the turn goes on with each answer', async () => {
-    const [allowed, refused, patched] = ['allowed', 'refused', 'patched'].map((name) => site.path(name));
-    model.script(
-      outside(`touch ${allowed}`),
-      outside(`touch ${refused}`),
-      addFile(patched, 'by patch'),
-      'All asked.',
-    );
-    const { run_id, poll_url } = await edit();
-
-    const first = await waitingIn(run_id);
-    expect(first).toMatchObject({
-      kind: 'command',
-      request: { command: expect.stringContaining(`touch ${allowed}`), reason: 'It is outside.' },
-    });
-    expect([
-      (await alice.decide(first.id, 'approved')).status,
-      (await admin.decide(run_id, 'approved')).status,
-      existsSync(allowed),
-    ]).toEqual([403, 404, false]);
-    expect((await noticeOf(run_id)).body).not.toContain('touch');
-    await site.json('run', 'approve', first.id);
-    await admin.decide((await waitingIn(run_id)).id, 'denied');
-    const third = await waitingIn(run_id);
-    expect(third).toMatchObject({
-      kind: 'file_change',
-      request: { changes: [{ path: patched, diff: expect.stringContaining('by patch') }] },
-    });
-    await admin.decide(third.id, 'approved');
-
-    expect((await open(poll_url)).body.text).toBe('All asked.');
-    expect([existsSync(allowed), existsSync(refused), readFileSync(patched, 'utf8')]).toEqual([
-      true,
-      false,
-      'by patch\n',
-    ]);
-  });
-
-  test('is withdrawn when its run is cancelled', async () => {
-    model.script(outside(`touch ${site.path('never')}`));
-    const { run_id } = await edit();
-    const { id } = await waitingIn(run_id);
-    await get(gateway, `/-/runs/${run_id}/cancel`, alice);
-    expect([(await admin.decide(id, 'approved')).status, existsSync(site.path('never'))]).toEqual([
-      404,
-      false,
-    ]);
-  });
-
-  test.each([
-    ['by default', 'closed', ''],
-    ['if it holds a secret', 'codex', MODEL_KEY],
-  ])('is declined without asking %s', async (_name, backend, more) => {
-    model.script(outside(`touch ${site.path('unasked')} # ${more}`), 'Stopped.');
-    const { run_id, text: answer } = await edit(backend, '');
-    expect([
-      answer,
-      existsSync(site.path('unasked')),
-      await sql('SELECT id FROM approvals WHERE run_id = $1', [run_id]),
-    ]).toEqual(['Stopped.', false, []]);
   });
 });

@@ -2,10 +2,11 @@ import { join } from 'node:path';
 import { AxeBuilder } from '@axe-core/playwright';
 import { describeWithBrowser, startBrowser } from '../harness/browser.js';
 import { callCodex, makeRepository } from '../harness/codex.js';
+import { newDatabase } from '../harness/databases.js';
 import { get, open } from '../harness/http.js';
 import { report, shell, startModel } from '../harness/model.js';
 import { PASSWORD } from '../harness/person.js';
-import { query, startPostgres } from '../harness/services.js';
+import { query } from '../harness/services.js';
 import { until } from '../harness/signals.js';
 import { everything, Site } from '../harness/site.js';
 
@@ -17,11 +18,11 @@ const MARKUP = '<img src=x onerror=alert(1)><script>alert(2)</script>';
 describeWithBrowser('the console', () => {
   const site = new Site();
   const faults = [];
-  let postgres, model, browser, server, admin, alice, token;
+  let model, browser, server, admin, alice, token;
 
   beforeAll(async () => {
-    [postgres, model, browser] = await Promise.all([startPostgres(), startModel(), startBrowser()]);
-    site.env.DATABASE_URL = await postgres.newDatabase();
+    [model, browser] = await Promise.all([startModel(), startBrowser()]);
+    site.env.DATABASE_URL = await newDatabase();
     const shop = makeRepository(site.path('shop'), {
       'src/total.js':
         'export function total(items) {\n  return items.reduce((sum, item) => sum + item.price);\n}\n',
@@ -47,7 +48,6 @@ describeWithBrowser('the console', () => {
     await browser.close();
     model.close();
     await site.close();
-    await postgres.close();
   });
   // A script that ran, a broken policy, or a request that left the gateway.
   afterEach(() => expect(faults.splice(0)).toEqual([]));

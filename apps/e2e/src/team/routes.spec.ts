@@ -1,16 +1,16 @@
 import SwaggerParser from '@apidevtools/swagger-parser';
+import { newDatabase } from '../harness/databases.js';
 import { get, open } from '../harness/http.js';
 import { PASSWORD, Person } from '../harness/person.js';
-import { query, startPostgres } from '../harness/services.js';
+import { query } from '../harness/services.js';
 import { BOOTSTRAP, Site } from '../harness/site.js';
 
 const site = new Site();
-let postgres, server, admin, alice, bob, finished;
+let server, admin, alice, bob, finished;
 let names = 0;
 
 beforeAll(async () => {
-  postgres = await startPostgres();
-  Object.assign(site.env, { DATABASE_URL: await postgres.newDatabase(), TOOLGATE_LOG_LEVEL: 'debug' });
+  Object.assign(site.env, { DATABASE_URL: await newDatabase(), TOOLGATE_LOG_LEVEL: 'debug' });
   site.configure({
     limits: { failed_auth_per_minute: 1000 },
     backends: { u: site.unruly('u', { flags: ['--chat'], ask_tools: ['write'] }) },
@@ -22,7 +22,6 @@ beforeAll(async () => {
 });
 afterAll(async () => {
   await site.close();
-  await postgres.close();
 });
 
 // Each of these makes something of alice's, for the others to reach for.

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { createBackend } from '../index.js';
+import { createMcpBackend } from '../index.js';
 
 const PRIMING = 'id: first\nretry: 1\ndata:\n\n';
 const RESULT = { content: [{ type: 'text', text: 'resumed' }] };
@@ -41,7 +41,7 @@ async function serve(handlers) {
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   const url = `http://127.0.0.1:${server.address().port}`;
-  backend = createBackend({
+  backend = createMcpBackend({
     name: 'b',
     launch: { kind: 'http', transport: 'http', url, headers: {}, secrets: [] },
     startupTimeoutS: 60,

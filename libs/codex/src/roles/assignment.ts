@@ -3,7 +3,7 @@ import { stringify } from 'yaml';
 import type { Parts } from '../parts.js';
 import { renderQuestions, type UserQuestion } from '../threads/speech.js';
 import { reply, unlessEmpty } from '../tools/reply.js';
-import type { Message, Said, Speaker, Workplace } from '../tools/speaker.js';
+import type { Message, Said, TurnRunner, Workplace } from '../tools/turn-runner.js';
 import type { RoleArguments } from './arguments.js';
 import type { Library } from './library.js';
 import type { NamedRole } from './role.js';
@@ -38,7 +38,7 @@ export class Assignment {
     readonly role: NamedRole,
     readonly parts: Parts,
     readonly library: Library,
-    readonly speaker: Speaker,
+    readonly runner: TurnRunner,
   ) {}
 
   /** `lens` marks its events. */
@@ -47,8 +47,8 @@ export class Assignment {
     args: RoleArguments,
     message: Pick<Message, 'text' | 'output_schema' | 'side' | 'bookmark'> & { lens?: string },
   ): Promise<Said> {
-    const { role, speaker } = this;
-    const said = await speaker.say(workplace, {
+    const { role, runner } = this;
+    const said = await runner.say(workplace, {
       ...args,
       ...message,
       model: args.model ?? role.model,
@@ -65,7 +65,7 @@ export class Assignment {
   }
 
   note(type: string, data: JsonObject): void {
-    const { job } = this.speaker;
+    const { job } = this.runner;
     job.call.onEvent(type, data);
     if (this.log.length > MAX_LOG_LENGTH) return;
     const lines = Object.entries(this.parts.scrubber.value(data)).flatMap(([name, value]) =>
@@ -81,7 +81,7 @@ export class Assignment {
 
   /** Markdown with front matter, which is saved if there is a slug. */
   async document(kind: string, slug: string | undefined, target: string, text: string): Promise<string> {
-    const { loader, job } = this.speaker;
+    const { loader, job } = this.runner;
     const front = {
       kind,
       slug,
@@ -98,7 +98,7 @@ export class Assignment {
   }
 
   async conclude({ brief, slug: asked }: RoleArguments, outcome: Outcome): Promise<ToolResult> {
-    const { job } = this.speaker;
+    const { job } = this.runner;
     const { run } = job.call;
     const { name } = this.role;
     const { summary, text, diff, isError = false } = outcome;

@@ -1,5 +1,5 @@
 import { isRecord, randomText, type Workspace } from '@toolgate/core';
-import type { Workplace } from '../tools/speaker.js';
+import type { Workplace } from '../tools/turn-runner.js';
 import type { RoleArguments } from './arguments.js';
 import type { Assignment } from './assignment.js';
 import { checkNote, type Section } from './material.js';

@@ -1,4 +1,4 @@
-import type { Said, Workplace } from '../tools/speaker.js';
+import type { Said, Workplace } from '../tools/turn-runner.js';
 import type { TaskAnswer } from './answers.js';
 
 const BY_FIRST_WORD: Record<string, boolean> = { PASS: true, FAIL: false };

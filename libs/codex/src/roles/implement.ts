@@ -1,6 +1,6 @@
 import { ToolgateError } from '@toolgate/core';
 import type { ThreadStore } from '../threads/store.js';
-import type { Said } from '../tools/speaker.js';
+import type { Said } from '../tools/turn-runner.js';
 import { readTask, type TaskAnswer, taskSchema } from './answers.js';
 import type { RoleArguments } from './arguments.js';
 import type { Assignment, Outcome } from './assignment.js';
@@ -46,8 +46,8 @@ export async function settlePlanProgress(
 
 /** Takes a plan's unticked tasks in order. The gateway does the ticking, on Codex's word or by its edit of the plan's file. */
 export async function runPlan(assignment: Assignment, given: RoleArguments): Promise<Outcome> {
-  const { role, parts, speaker } = assignment;
-  const { job } = speaker;
+  const { role, parts, runner } = assignment;
+  const { job } = runner;
   const before = await parts.store.progress<Progress>(job.key, ROLE);
   const namesAnother =
     (given.plan ?? given.path) !== undefined ||
@@ -64,7 +64,7 @@ export async function runPlan(assignment: Assignment, given: RoleArguments): Pro
 
   for (;;) {
     job.call.signal.throwIfAborted();
-    const outcome = await speaker.at(whereFor(role, args), async (workplace) => {
+    const outcome = await runner.at(whereFor(role, args), async (workplace) => {
       const { target, text } = await readText(assignment, args, workplace);
       const plan = tick(text, progress.done);
       const tasks = tasksIn(plan);

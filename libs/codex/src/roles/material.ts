@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { join } from 'node:path';
 import { hasCode, quote, ToolgateError } from '@toolgate/core';
-import type { Workplace } from '../tools/speaker.js';
+import type { Workplace } from '../tools/turn-runner.js';
 import type { History } from '../git/history.js';
 import type { RoleArguments } from './arguments.js';
 import type { Assignment } from './assignment.js';

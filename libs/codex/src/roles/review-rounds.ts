@@ -1,5 +1,5 @@
 import { sha256, ToolgateError } from '@toolgate/core';
-import type { Bookmark } from '../tools/speaker.js';
+import type { Bookmark } from '../tools/turn-runner.js';
 import { type RoleArguments, SOURCES } from './arguments.js';
 import type { Assignment } from './assignment.js';
 import type { Shown } from './resend.js';

@@ -1,6 +1,6 @@
 import { messageOf, printable, sha256, ToolgateError } from '@toolgate/core';
 import type { Job } from '../threads/job.js';
-import { type Said, sideKey } from '../tools/speaker.js';
+import { type Said, sideKey } from '../tools/turn-runner.js';
 import { readReview, REVIEW_SCHEMA } from './answers.js';
 import { NOTES, type RoleArguments } from './arguments.js';
 import type { Assignment, Outcome } from './assignment.js';
@@ -27,8 +27,8 @@ export async function runReview(
   given: RoleArguments,
   known: Record<string, string>,
 ): Promise<Outcome> {
-  const { role, parts, speaker } = assignment;
-  const { key } = speaker.job;
+  const { role, parts, runner } = assignment;
+  const { key } = runner.job;
   const before = await parts.store.progress<Progress>(key, role.name);
   const args = await recall(assignment, given, before);
   const round = (before?.round ?? 0) + 1;
@@ -41,7 +41,7 @@ export async function runReview(
     before?.findings.some((finding) => !finding.lenses.some((lens) => lenses.has(lens))) ?? false;
   const first = before?.first ?? [...lenses.keys()][0] ?? '';
 
-  return speaker.at({ ...args, mode: 'read_only', mustFit: true }, async (workplace) => {
+  return runner.at({ ...args, mode: 'read_only', mustFit: true }, async (workplace) => {
     const { target, sections, warnings: gaps = [] } = await gather(assignment, args, workplace);
     const shown = [...(await background(assignment, args, workplace)), ...sections];
     const asked = notesIn(args, [...NOTES[role.material ?? 'any'], 'context', 'message']);
@@ -89,14 +89,14 @@ export async function runReview(
       return said;
     };
     const settled = await beforeDeadline(
-      speaker.job,
+      runner.job,
       lenses.size > 1,
       Promise.allSettled([...lenses].map(review)),
     );
     const turns = settled.map((each) =>
       each.status === 'fulfilled' ? each.value : { end: { failure: each.reason as unknown } },
     );
-    speaker.job.call.signal.throwIfAborted();
+    runner.job.call.signal.throwIfAborted();
     // With no word from any lens there was no review, and the reason is the answer.
     const failures = turns.flatMap((each) =>
       typeof each.end === 'object' && !('turn' in each && each.turn.speech.text) ? [each.end.failure] : [],

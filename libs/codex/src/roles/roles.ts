@@ -9,7 +9,7 @@ import {
 } from '@toolgate/core';
 import { z } from 'zod';
 import type { Parts } from '../parts.js';
-import type { Speaker } from '../tools/speaker.js';
+import type { TurnRunner } from '../tools/turn-runner.js';
 import { argumentsOf } from './arguments.js';
 import { Assignment } from './assignment.js';
 import { runPlan } from './implement.js';
@@ -65,11 +65,11 @@ export class Roles {
     return this.roles.has(name);
   }
 
-  async perform(name: string, speaker: Speaker, given: JsonObject): Promise<ToolResult> {
+  async perform(name: string, runner: TurnRunner, given: JsonObject): Promise<ToolResult> {
     const role = this.roles.get(name);
     if (!role) throw new ToolgateError('unknown_tool', `Codex has no tool ${name}.`);
     const args = this.argumentsOf(role).parse(given);
-    const assignment = new Assignment(role, this.parts, this.library, speaker);
+    const assignment = new Assignment(role, this.parts, this.library, runner);
     const run = { task: runTask, loop: runPlan, review: runReview }[role.kind];
     const outcome = await run(assignment, args, this.lenses);
     return assignment.conclude({ ...args, slug: args.slug ?? outcome.slug }, outcome);

@@ -1,4 +1,4 @@
-import type { Said } from '../tools/speaker.js';
+import type { Said } from '../tools/turn-runner.js';
 import { INTERRUPTED } from '../tools/reply.js';
 import type { TaskAnswer } from './answers.js';
 import type { Outcome } from './assignment.js';

@@ -1,7 +1,7 @@
 import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { SCRATCH, ToolgateError } from '@toolgate/core';
-import type { Where, Workplace } from '../tools/speaker.js';
+import type { Where, Workplace } from '../tools/turn-runner.js';
 import { checkContents } from '../workspaces/isolation.js';
 import { readTask, taskSchema } from './answers.js';
 import type { RoleArguments } from './arguments.js';
@@ -22,9 +22,9 @@ export function whereFor({ mode }: Role, args: RoleArguments): Where {
 
 /** A role that is one turn. */
 export function runTask(assignment: Assignment, args: RoleArguments): Promise<Outcome> {
-  const { role, speaker } = assignment;
+  const { role, runner } = assignment;
   const output_schema = taskSchema(role, args.output_schema);
-  return speaker.at(whereFor(role, args), async (workplace) => {
+  return runner.at(whereFor(role, args), async (workplace) => {
     const material = await gather(assignment, args, workplace);
     const shown = [...(await background(assignment, args, workplace)), ...material.sections];
     const said = await withInputs(assignment, args, workplace, (inputs) => {
@@ -75,7 +75,7 @@ export function runTask(assignment: Assignment, args: RoleArguments): Promise<Ou
  * where no command can write, since one could turn a folder in scratch into a link while the gateway writes there.
  */
 async function withInputs<T>(
-  { role, parts, speaker }: Assignment,
+  { role, parts, runner }: Assignment,
   { workspace, binary }: RoleArguments,
   { site }: Workplace,
   work: (inputs: string[]) => Promise<T>,
@@ -106,7 +106,7 @@ async function withInputs<T>(
       'too_large',
       `binary is over ${MAX_BINARY_MIB} MiB. Name its workspace, and its path in the message instead.`,
     );
-  const folder = join(parts.options.scratchDir, `input-${speaker.job.call.run.id}`);
+  const folder = join(parts.options.scratchDir, `input-${runner.job.call.run.id}`);
   const name =
     basename(typeof binary === 'string' ? binary : (binary.name ?? ''))
       .replace(/[^\w.-]|^\.+/g, '_')

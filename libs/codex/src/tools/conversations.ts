@@ -6,19 +6,19 @@ import { Turn } from '../threads/turn.js';
 import type { Arguments } from './definitions.js';
 import { textInput } from './prompt.js';
 import { chatReply, reply } from './reply.js';
-import type { Speaker } from './speaker.js';
+import type { TurnRunner } from './turn-runner.js';
 import { strictOutputSchema } from './strict-schema.js';
 
 /** The session tools that need Codex itself. */
 export class Conversations {
   constructor(private readonly parts: Parts) {}
 
-  chat(speaker: Speaker, args: Arguments<'chat'>): Promise<ToolResult> {
+  chat(runner: TurnRunner, args: Arguments<'chat'>): Promise<ToolResult> {
     const output_schema = args.output_schema && strictOutputSchema(args.output_schema, true);
-    return speaker.at(args, async (workplace) => {
-      const said = await speaker.say(workplace, { ...args, output_schema, text: () => args.message });
+    return runner.at(args, async (workplace) => {
+      const said = await runner.say(workplace, { ...args, output_schema, text: () => args.message });
       if (typeof said.end === 'object') throw said.end.failure;
-      return chatReply(speaker.job.call.run, said, {
+      return chatReply(runner.job.call.run, said, {
         isolation: workplace.site.isolation,
         schema: args.output_schema,
         diff: this.parts.scrubber.text(said.changes.diff),
@@ -48,13 +48,13 @@ export class Conversations {
     });
   }
 
-  async compact(speaker: Speaker, { session_id }: Arguments<'compact'>): Promise<ToolResult> {
-    const { loader, job } = speaker;
+  async compact(runner: TurnRunner, { session_id }: Arguments<'compact'>): Promise<ToolResult> {
+    const { loader, job } = runner;
     const thread = await this.parts.store.require(session_id);
-    await loader.resume(session_id, thread, this.restingSettings(speaker, thread));
+    await loader.resume(session_id, thread, this.restingSettings(runner, thread));
     const turn = new Turn(loader.process.server, { ...job.call, ...thread });
     const begin = () => loader.process.server.request('thread/compact/start', { threadId: thread.threadId });
-    const end = await job.track(turn, turn.run(begin)).finally(() => speaker.keep(session_id, thread, turn));
+    const end = await job.track(turn, turn.run(begin)).finally(() => runner.keep(session_id, thread, turn));
     const text =
       end === 'completed'
         ? "The session's history is now a summary."
@@ -62,20 +62,20 @@ export class Conversations {
     return { ...reply(text, { session_id, usage: turn.usage }), isError: end !== 'completed' };
   }
 
-  async fork(speaker: Speaker, { session_id, label }: Arguments<'fork'>): Promise<ToolResult> {
+  async fork(runner: TurnRunner, { session_id, label }: Arguments<'fork'>): Promise<ToolResult> {
     const { store } = this.parts;
     const parent = await store.require(session_id);
-    const { sessionId, ...identity } = await speaker.loader.fork(
+    const { sessionId, ...identity } = await runner.loader.fork(
       session_id,
       parent,
-      this.restingSettings(speaker, parent),
+      this.restingSettings(runner, parent),
       async () => {
         // The fork continues its parent's rollout as it is now, which can be a little longer than what was stored.
-        await speaker.save(session_id, parent);
+        await runner.save(session_id, parent);
         return store.copy(session_id, label && printable(label));
       },
     );
-    await speaker.save(sessionId, { ...parent, ...identity, savedBytes: 0 }, await store.edits(session_id));
+    await runner.save(sessionId, { ...parent, ...identity, savedBytes: 0 }, await store.edits(session_id));
     return reply(`The new session is ${sessionId}.`, {
       session_id: sessionId,
       thread_id: identity.threadId,
@@ -84,8 +84,8 @@ export class Conversations {
   }
 
   /** For loading a thread when no message is at hand. */
-  private restingSettings(speaker: Speaker, { workspace, model }: Thread) {
+  private restingSettings(runner: TurnRunner, { workspace, model }: Thread) {
     const { path = this.parts.paths.scratch } = this.parts.paths.workspace(workspace);
-    return speaker.settings({ root: path, cwd: path, writable: false }, { model });
+    return runner.settings({ root: path, cwd: path, writable: false }, { model });
   }
 }

@@ -1,7 +1,7 @@
 import type { CallOptions } from '@toolgate/backends';
 import { attach, DIFF_FILE, type JsonObject, Schema, type ToolResult } from '@toolgate/core';
 import { renderQuestions } from '../threads/speech.js';
-import type { Said } from './speaker.js';
+import type { Said } from './turn-runner.js';
 import { withoutAddedNulls } from './strict-schema.js';
 
 export const INTERRUPTED = 'The turn was interrupted.';

@@ -9,6 +9,7 @@ import {
   type Tool,
 } from '@toolgate/core';
 import { z } from 'zod';
+import { BACKEND_KINDS, type BackendKind, type BackendTraits } from '../backend-kinds.js';
 import { secretNamesIn } from '../placeholders.js';
 import { approver } from './approvals.js';
 import { CODEX_KEYS, codexKeys, readCodexCommand } from './codex.js';
@@ -17,7 +18,7 @@ import { choice, count, flag, headerMap, list, seconds, section, text, textMap }
 import { withoutPort } from './workspace.js';
 
 const shape = {
-  type: choice(['mcp', 'command', 'codex']).default('mcp'),
+  type: choice(Object.keys(BACKEND_KINDS) as [BackendKind, ...BackendKind[]]).default('mcp'),
   command: text.transform((command) => command.trim()).optional(),
   args: list(text).optional(),
   env: textMap(/^[^=\0]+$/, 'a variable').optional(),
@@ -58,7 +59,7 @@ export const backendEntry = section(shape).superRefine((entry, context) => {
       refuse('command', 'Is missing. Name the program to start, or give the url of a remote server.');
     for (const key of given('headers', 'transport')) refuse(key, 'Needs url. Add that, or remove this.');
   } else {
-    if (entry.type !== 'mcp') refuse('url', 'Needs type: mcp.');
+    if (!BACKEND_KINDS[entry.type].takesUrl) refuse('url', 'Needs type: mcp.');
     for (const key of given('command', 'cwd'))
       refuse(key, 'Contradicts url: a backend is started here or is remote. Remove one.');
   }
@@ -107,9 +108,10 @@ export type Template = Pick<
 export interface BackendConfig {
   name: string;
   /** As written. */
-  type: BackendEntry['type'];
+  type: BackendKind;
   /** What it is run as: `type: codex` with another program is a command. */
-  kind: BackendEntry['type'];
+  kind: BackendKind;
+  traits: BackendTraits;
   /** The names in its `${secret:…}`. */
   secretNames: string[];
   /** Those of them that only a workspace's token uses. The backend starts without these. */
@@ -166,6 +168,7 @@ export function codexWarnings(entry: BackendEntry): string[] {
 export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): BackendConfig {
   const { type, command, env, inherit_env, cwd, url, headers, transport, roles = {}, lenses = {} } = entry;
   const codex = codexCommandOf(entry);
+  const kind = type === 'codex' && !codex ? 'command' : type;
   const scope = codex ? 'user' : (entry.scope ?? 'shared');
   const args = codex?.args ?? entry.args ?? [];
   const codex_config = codex && {
@@ -190,7 +193,8 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
   return {
     name,
     type,
-    kind: type === 'codex' && !codex ? 'command' : type,
+    kind,
+    traits: BACKEND_KINDS[kind],
     scope,
     template,
     roles,

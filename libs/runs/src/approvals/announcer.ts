@@ -1,20 +1,10 @@
 import type { Webhook } from '@toolgate/config';
 import { hasCode, isRecord, messageOf, repeat, runPageUrl } from '@toolgate/core';
-import { sql } from '@toolgate/store';
 import type { Context } from '../context.js';
-import { type Approval, PENDING } from './approvals.js';
+import { markAnnounced, type Notice, takeDueNotices } from './announcement-queries.js';
 
 const LOOK_MS = 500;
 const TIMEOUT_MS = 5000;
-/** Each try waits twice as long as the last. The first pause is longer than a try can take. */
-const RETRY = { times: 5, firstS: 6 };
-const BATCH = 20;
-
-/** All that the webhook learns. It holds no argument, since a notification service is not trusted with those. */
-type Notice = Pick<
-  Approval,
-  'id' | 'kind' | 'runId' | 'user' | 'backend' | 'tool' | 'adminsOnly' | 'expiresAt'
->;
 
 /** Tells the webhook of each new approval, at least once if it can be reached. Returns how to stop. */
 export function startAnnouncer({ db, config, log }: Context, publicUrl: string): () => void {
@@ -27,7 +17,7 @@ export function startAnnouncer({ db, config, log }: Context, publicUrl: string):
       log.warn({ run_id: notice.runId, reason }, 'approval not announced');
       return;
     }
-    await db.query(sql`UPDATE approvals SET announce_at = NULL WHERE id = ${notice.id}`);
+    await markAnnounced(db, notice.id);
   };
 
   return repeat(
@@ -35,16 +25,7 @@ export function startAnnouncer({ db, config, log }: Context, publicUrl: string):
     async () => {
       const { webhook } = config.current.approvals;
       if (!webhook) return;
-      const due = await db.query<Notice>(sql`
-        UPDATE approvals SET announcements = announcements + 1,
-          announce_at = now() + make_interval(secs => ${RETRY.firstS} * 2 ^ announcements)
-        FROM runs JOIN users ON users.id = user_id
-        WHERE runs.id = run_id AND approvals.id IN (
-          SELECT approvals.id FROM approvals JOIN runs ON runs.id = run_id
-          WHERE ${PENDING} AND announce_at <= now() AND announcements < ${RETRY.times}
-          LIMIT ${BATCH} FOR NO KEY UPDATE OF approvals SKIP LOCKED
-        ) RETURNING approvals.id, kind, run_id AS "runId", users.name AS "user", backend, tool,
-          admins_only AS "adminsOnly", expires_at AS "expiresAt"`);
+      const due = await takeDueNotices(db);
       await Promise.all(due.map((notice) => announce(webhook, notice)));
     },
     (error) => {

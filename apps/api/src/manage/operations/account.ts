@@ -84,8 +84,8 @@ export const account = [
     summary: 'Set one of your secrets',
     who: 'person',
     body: z.strictObject({ value: z.string() }),
-    handle: ({ person, actor, params, body }, { secrets, options }) =>
-      secrets.set(actor, options.cipher, person.name, params.name, body.value),
+    handle: ({ person, actor, params, body }, { secrets, cipher }) =>
+      secrets.set(actor, cipher, person.name, params.name, body.value),
   }),
   operation({
     method: 'delete',

@@ -1,6 +1,6 @@
 import { pipeline } from 'node:stream/promises';
 import { auditJson, readAudit, writeAudit } from '@toolgate/access';
-import { readActivity } from '@toolgate/runs';
+import { readActivity } from '@toolgate/monitoring';
 import { z } from 'zod';
 import { exportAudit } from '../audit-export.js';
 import { operation } from '../operation.js';

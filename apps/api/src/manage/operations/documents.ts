@@ -1,6 +1,6 @@
 import type { User } from '@toolgate/access';
 import { z } from 'zod';
-import { sendToolFile } from '../../send-file.js';
+import { sendToolFile } from '../../http/send-file.js';
 import { operation } from '../operation.js';
 
 const scopeOf = (person: User) => (person.admin ? undefined : person.id);

@@ -1,5 +1,5 @@
 import { writeAudit } from '@toolgate/access';
-import { instanceOf, requestListing } from '@toolgate/runs';
+import { instanceOf } from '@toolgate/runs';
 import { z } from 'zod';
 import { operation } from '../operation.js';
 import { name } from '../values.js';
@@ -65,13 +65,16 @@ export const fleet = [
     summary: "Restart a backend's instances, or one of them. With none running, start yours",
     who: 'admin',
     body: z.strictObject({ instance: name.optional() }),
-    async handle({ person, actor, origin, params, body }, { catalog, reports, options: { context } }) {
+    async handle(
+      { person, actor, origin, params, body },
+      { catalog, listings, reports, options: { context } },
+    ) {
       const settings = catalog.backend(origin.caller, params.name);
       const entry = { action: 'backend.restart', outcome: 'done', backend: settings.name, detail: body };
       await context.db.orm((orm) => writeAudit(orm, actor, entry));
       const own = instanceOf(settings, person.id);
       if (!(await reports.askRestart(settings.name, body.instance)) && (body.instance ?? own) === own)
-        await requestListing(context, origin, settings);
+        await listings.request(origin, settings);
     },
   }),
   operation({

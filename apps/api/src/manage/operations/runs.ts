@@ -1,7 +1,7 @@
 import type { User } from '@toolgate/access';
 import { inPerson, resultResources, resultText, RUN_STATUSES } from '@toolgate/core';
 import { z } from 'zod';
-import { sendToolFile } from '../../send-file.js';
+import { sendToolFile } from '../../http/send-file.js';
 import { operation } from '../operation.js';
 import { jsonObject, limit, name } from '../values.js';
 import { chosenUser } from './ownership.js';

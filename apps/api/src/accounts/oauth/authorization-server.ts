@@ -1,0 +1,47 @@
+import { Injectable } from '@nestjs/common';
+import { Authenticator, Cipher } from '@toolgate/access';
+import { ToolgateError } from '@toolgate/core';
+import type { Provider } from 'oidc-provider';
+import type { AccessTokens } from '../../http/auth/access-tokens.js';
+import { asResource } from '../../http/auth/mcp-resource.js';
+import { ApiOptions } from '../../options.js';
+import { Records } from './record-queries.js';
+
+/**
+ * A grant is a row among the tokens, under the same id. So it is narrowed, listed, revoked and audited as
+ * any token is, and an access token only points to it.
+ */
+@Injectable()
+export class AuthorizationServer implements AccessTokens {
+  readonly records: Records;
+  private loading?: Promise<Provider>;
+
+  constructor(
+    private readonly options: ApiOptions,
+    private readonly authenticator: Authenticator,
+    cipher: Cipher,
+  ) {
+    this.records = new Records(options.context.db, cipher);
+  }
+
+  /** Made on first use, which keeps it out of the gateway's start. */
+  provider(): Promise<Provider> {
+    this.loading ??= import('./provider.js').then(({ createProvider }) =>
+      createProvider(this.options, this.records, this.authenticator),
+    );
+    this.loading.catch(() => (this.loading = undefined));
+    return this.loading;
+  }
+
+  couldBeOwn(token: string): boolean {
+    return /^[\w-]{43}$/.test(token);
+  }
+
+  async grantOf(token: string, resource: string | undefined): Promise<string | undefined> {
+    const found = this.couldBeOwn(token) ? await (await this.provider()).AccessToken.find(token) : undefined;
+    if (!found) return undefined;
+    if (resource !== undefined && asResource(this.options.publicUrl, String(found.aud)) === resource)
+      return found.grantId;
+    throw new ToolgateError('unauthorized', 'This access token is for another URL. Sign in for this one.');
+  }
+}

@@ -1,0 +1,3 @@
+export { describeArguments } from './describe.js';
+export { exampleQuery } from './example-query.js';
+export { readArguments } from './read.js';

@@ -1,0 +1,127 @@
+import { Injectable } from '@nestjs/common';
+import {
+  hasEnded,
+  resolveLinks,
+  resultResources,
+  resultText,
+  type Run,
+  type StoredResult,
+  ToolgateError,
+} from '@toolgate/core';
+import { HTTP_STATUS } from '../http-status.js';
+import { errorAnswer } from '../error.filter.js';
+import { keepingFormat, RunUrls } from './run-urls.js';
+import type { Answer } from './answer.js';
+import type { Block } from './block.js';
+import { splitPages } from './split.js';
+import { integerIn } from '../parameters.js';
+import type { RequestContext } from '../request-context.js';
+
+const STILL_RUNNING =
+  'The call is still running. Open poll_url to wait for its result; do not make the call again.';
+
+const awaiting = (approvalUrl: string) =>
+  `This call has not run yet: a person must approve it first. Tell the user to open ${approvalUrl}. Then open poll_url to wait for its result; do not make the call again.`;
+
+/** Turns a run into an answer, for the doors that speak plain HTTP. */
+@Injectable()
+export class RunAnswers {
+  constructor(private readonly urls: RunUrls) {}
+
+  /** For who made the call or polls it: the HTTP status tells how it went. */
+  outcome(incoming: RequestContext, run: Run): Answer {
+    if (run.error && HTTP_STATUS[run.error.code] !== 200) {
+      return errorAnswer(run.error, {
+        run_id: run.id,
+        status: run.status,
+        session_id: run.sessionId ?? undefined,
+      });
+    }
+    return { ...this.state(incoming, run), status: hasEnded(run) ? 200 : 202 };
+  }
+
+  /** For who asks about a run: always 200. */
+  state(incoming: RequestContext, run: Run) {
+    const { result, error } = run;
+    // Most answers link to nothing, and need no ticket signed.
+    let signed: string | undefined;
+    const url = () => (signed ??= this.urls.run(incoming, run));
+    const fileUrl = (index: number) => `${url()}/files/${index}`;
+    const pollUrl = hasEnded(run) ? undefined : keepingFormat(url(), incoming);
+    const approvalUrl = run.status === 'awaiting_approval' ? this.urls.approval(run) : undefined;
+    const resources = result ? resultResources(result) : [];
+    const json = {
+      backend: run.backend,
+      tool: run.tool,
+      is_error: error !== null || result?.isError === true,
+      text: result
+        ? resultText(result)
+        : (error?.message ?? (approvalUrl === undefined ? STILL_RUNNING : awaiting(approvalUrl))),
+      structured: (result && resolveLinks(result, run.id, fileUrl).structured) ?? null,
+      run_id: run.id,
+      status: run.status,
+      files: (result?.files ?? []).map(({ index, mime, size, name }) => ({
+        url: fileUrl(index),
+        mime,
+        size,
+        name,
+      })),
+      resources: resources.length > 0 ? resources : undefined,
+      code: error?.code,
+      poll_url: pollUrl,
+      approval_url: approvalUrl,
+      ...(run.sessionId !== null && { session_id: run.sessionId, message_id: run.messageId }),
+    };
+    const blocks = (): Block[] => {
+      // Whoever did not name the session needs its id to go on with it.
+      const opened =
+        run.sessionId !== null && !incoming.request.originalUrl.includes(run.sessionId)
+          ? [`session_id: ${run.sessionId}`]
+          : [];
+      if (result) return [...resultBlocks(incoming, url(), result, json.files), ...opened];
+      return pollUrl === undefined
+        ? [json.text]
+        : [
+            `${json.text} (run ${run.id})`,
+            ...(approvalUrl === undefined ? [] : [{ label: 'For a person to approve it', url: approvalUrl }]),
+            { label: 'poll_url', url: pollUrl },
+            ...opened,
+          ];
+    };
+    return { json, title: `${run.backend}:${run.tool ?? ''} ${run.status}`, blocks };
+  }
+}
+
+function resultBlocks(
+  incoming: RequestContext,
+  url: string,
+  result: StoredResult,
+  files: { url: string; mime: string; size: number; name?: string }[],
+): Block[] {
+  const resources = resultResources(result).map(({ text, ...rest }) =>
+    typeof text === 'string' ? `${JSON.stringify(rest)}\n${text}` : JSON.stringify(rest),
+  );
+  const pages = splitPages([resultText(result), ...resources].filter(Boolean).join('\n\n'));
+  // `page` is the gateway's only under a ticket; on a call it belongs to the tool.
+  const number = (incoming.ticket && integerIn(incoming.query, 'page')) ?? 1;
+  const page = pages[number - 1];
+  if (page === undefined) throw new ToolgateError('not_found', `This result has pages 1 to ${pages.length}.`);
+
+  const blocks: Block[] = result.isError ? ['The tool answered with an error:', page] : [page];
+  if (number < pages.length) {
+    blocks.push({
+      label: `This was page ${number} of ${pages.length}. Next page`,
+      url: `${url}?_format=${incoming.format}&page=${number + 1}`,
+    });
+  }
+  blocks.push(
+    ...files.map((file) => ({
+      label: `${file.name ?? 'File'} (${file.mime}, ${file.size} bytes)`,
+      url: file.url,
+    })),
+  );
+  if (result.structuredContent !== undefined && result.content.some((block) => block.type === 'text')) {
+    blocks.push({ label: 'The structured result', url: `${url}?_format=json` });
+  }
+  return blocks;
+}

@@ -1,4 +1,0 @@
-export { describeArguments } from './describe.js';
-export { exampleQuery } from './example-query.js';
-export { parseQuery } from './query.js';
-export { readArguments } from './read.js';

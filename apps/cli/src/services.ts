@@ -1,0 +1,104 @@
+// Every process gets its services here. The libraries know nothing of Nest, so each service is handed what it needs.
+import {
+  Authenticator,
+  BatchedCounter,
+  type Cipher,
+  Links,
+  MinuteCounter,
+  People,
+  Secrets,
+  Tickets,
+  Tokens,
+  Users,
+} from '@toolgate/access';
+import { Catalog } from '@toolgate/catalog';
+import { Metrics, Reports } from '@toolgate/monitoring';
+import { Placement, Roster } from '@toolgate/queue';
+import {
+  Approvals,
+  Calls,
+  Claims,
+  type Connections,
+  type Context,
+  Deliveries,
+  Dispatcher,
+  Documents,
+  Intake,
+  Listings,
+  PendingQuestions,
+  Refusals,
+  Runs,
+  Sessions,
+  Sweeper,
+  Waiters,
+} from '@toolgate/runs';
+import type { Database } from '@toolgate/store';
+
+/** For the admin commands that manage people. They need only the database. */
+export function createAccountServices(db: Database) {
+  return { users: new Users(db), people: new People(db), tokens: new Tokens(db), secrets: new Secrets(db) };
+}
+
+/** For the admin commands that read, cancel and approve runs. They need the queue too. */
+export function createRunServices(
+  connections: Connections,
+  authenticator = new Authenticator(connections.db),
+) {
+  const placement = new Placement(connections.db);
+  const dispatcher = new Dispatcher(connections, placement);
+  const approvals = new Approvals(connections, dispatcher, authenticator);
+  return { authenticator, placement, dispatcher, approvals, runs: new Runs(connections) };
+}
+
+/** What it takes to make a call and wait for it. The doors use these, and so does a worker, for the calls that Codex makes. */
+function createCallServices(context: Context, dispatcher: Dispatcher) {
+  const { db } = context;
+  const waiters = new Waiters(context);
+  const deliveries = new Deliveries(context);
+  const intake = new Intake(context, deliveries);
+  const listings = new Listings(intake, dispatcher);
+  const catalog = new Catalog(context, listings, waiters);
+  const sessions = new Sessions(context, new MinuteCounter(db, 'sessions'));
+  const refusals = new Refusals(db, new MinuteCounter(db, 'refusals'));
+  const rate = new BatchedCounter(db, 'calls');
+  const calls = new Calls(context, catalog, sessions, intake, dispatcher, deliveries, refusals, rate);
+  return { waiters, deliveries, listings, catalog, sessions, refusals, calls };
+}
+
+interface Keys {
+  cipher: Cipher;
+  secretKey: string;
+  bootstrapToken: () => string | undefined;
+}
+
+/** For `serve`, `api` and `worker`. */
+export function createServerServices(
+  connected: Omit<Context, 'metrics'>,
+  { cipher, secretKey, bootstrapToken }: Keys,
+) {
+  const { db, broker, config } = connected;
+  const reports = new Reports(db);
+  const metrics = new Metrics(db, reports, () => config.current.backends.keys());
+  const context: Context = { ...connected, metrics };
+  const runServices = createRunServices(context, new Authenticator(db, { secretKey, token: bootstrapToken }));
+  const roster = new Roster(db, broker);
+  const services = {
+    ...createAccountServices(db),
+    ...runServices,
+    ...createCallServices(context, runServices.dispatcher),
+    cipher,
+    reports,
+    metrics,
+    roster,
+    sweeper: new Sweeper(context, runServices.dispatcher, roster),
+    claims: new Claims(context),
+    questions: new PendingQuestions(db),
+    documents: new Documents(db),
+    links: new Links(db, cipher),
+    tickets: new Tickets(secretKey),
+  };
+  // A worker need not have the bootstrap token in its environment, so its authenticator does not ask for it.
+  return { context, services, workerServices: { ...services, authenticator: new Authenticator(db) } };
+}
+
+export type ServerServices = ReturnType<typeof createServerServices>['services'];

@@ -1,0 +1,42 @@
+import type { Cipher } from '@toolgate/access';
+import type { Backend, BackendOptions } from '@toolgate/backends';
+import type { BackendConfig } from '@toolgate/config';
+import type { Launch, Logger } from '@toolgate/core';
+import type { Metrics } from '@toolgate/monitoring';
+import type { Database, Sql } from '@toolgate/store';
+
+/** Whose instance it is, and where it may keep files. */
+export interface Owner {
+  settings: BackendConfig;
+  dataDir: string;
+  user: { name: string };
+}
+
+/** What a worker offers to a backend that keeps state of its own. */
+export interface Host extends Owner {
+  user: { id: string; name: string };
+  db: Database;
+  cipher: Cipher;
+  metrics: Metrics;
+  /** A condition that holds while this worker has the instance's lease. */
+  fence: Sql;
+}
+
+/** What `doctor` prints about a backend that works. */
+export interface Finding {
+  detail: string;
+  warning?: string;
+}
+
+/** How a worker runs one kind of backend. `L` is what the config resolves an entry of that kind to. */
+export interface Kind<L extends Launch = Launch> {
+  create(options: BackendOptions<L>, host: Host): Backend;
+  /** Whether an instance keeps a process between calls, and so counts against `server.max_processes`. */
+  keepsProcess(launch: L): boolean;
+  /** Whether `doctor` can start it with stand-ins for users' secrets. Otherwise one that needs secrets is not started. */
+  startsWithoutSecrets?: boolean;
+  /** Starts it for `doctor`, and stops it again. */
+  inspect(options: BackendOptions<L>, owner: Owner): Promise<Finding>;
+  /** Cleans up after workers that died. It is called at the start and then every few seconds, with the backends of this kind that the worker serves. */
+  repair?(backends: BackendConfig[], log: Logger): Promise<void>;
+}

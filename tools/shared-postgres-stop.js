@@ -1,0 +1,2 @@
+// Jest's global teardown, for shared-postgres.js.
+export default () => globalThis.stopSharedPostgres();
