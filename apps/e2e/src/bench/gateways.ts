@@ -44,8 +44,8 @@ export async function startProxy(stops) {
 }
 
 /** `serve` on its embedded Postgres, or an api and a worker on Postgres and Redis. Only the limits differ from the defaults. */
-export async function startToolgate(stops, { embedded = false, backends = () => ({}) } = {}) {
-  const site = new Site();
+export async function startToolgate(stops, { embedded = false, backends = () => ({}), root } = {}) {
+  const site = Object.assign(new Site(), { root });
   if (!embedded) {
     const [postgres, redis] = await Promise.all([startPostgres(), startRedis()]);
     stops.push(postgres.close, redis.close);

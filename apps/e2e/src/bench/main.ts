@@ -3,9 +3,9 @@ import { cpus } from 'node:os';
 import { codex } from './codex.js';
 import { history, memory, start, waiting } from './scale.js';
 import { sizes } from './sizes.js';
-import { speed } from './speed.js';
+import { release, speed } from './speed.js';
 
-const PARTS = { speed, codex, history, waiting, memory, sizes, start };
+const PARTS = { speed, release, codex, history, waiting, memory, sizes, start };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (chosen.some((name) => !(name in PARTS))) {
   console.error(`The parts are: ${Object.keys(PARTS).join(', ')}.`);

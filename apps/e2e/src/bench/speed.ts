@@ -1,9 +1,22 @@
+import { buildRelease, RELEASES } from '../harness/release.js';
 import { load, median } from './client.js';
 import { startDirect, startProxy, startToolgate } from './gateways.js';
 
 const ROUNDS = 3;
 
-/** All ways side by side, taken in rotation so that a busy moment hits each alike. */
+/** Measures the ways side by side, in rotation, so that a busy moment hits each alike. */
+async function measure(ways) {
+  const taken = Object.values(ways).map(() => ({ perS: [], p50: [] }));
+  for (const way of Object.values(ways)) await load(way, { callers: 32, seconds: 8 });
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [at, way] of Object.values(ways).entries()) {
+      taken[at].perS.push((await load(way, { callers: 32, seconds: 4 })).perS);
+      taken[at].p50.push((await load(way, { seconds: 2 })).p50);
+    }
+  }
+  return taken;
+}
+
 export async function speed(stops) {
   const [split, embedded] = [await startToolgate(stops), await startToolgate(stops, { embedded: true })];
   const ways = {
@@ -14,14 +27,7 @@ export async function speed(stops) {
     'URL door, embedded': embedded.url,
     'MCP door, embedded': embedded.mcp,
   };
-  const taken = Object.values(ways).map(() => ({ perS: [], p50: [] }));
-  for (const way of Object.values(ways)) await load(way, { callers: 32, seconds: 8 });
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const [at, way] of Object.values(ways).entries()) {
-      taken[at].perS.push((await load(way, { callers: 32, seconds: 4 })).perS);
-      taken[at].p50.push((await load(way, { seconds: 2 })).p50);
-    }
-  }
+  const taken = await measure(ways);
   const [, proxy] = taken;
   return Object.keys(ways).map((way, at) => ({
     way,
@@ -29,5 +35,27 @@ export async function speed(stops) {
     'of mcp-proxy': median(taken[at].perS) / median(proxy.perS),
     'p50 ms, 1 caller': median(taken[at].p50),
     'times mcp-proxy': median(taken[at].p50) / median(proxy.p50),
+  }));
+}
+
+/** This checkout beside the last release. The range of the rounds shows the noise. */
+export async function release(stops) {
+  const version = Object.keys(RELEASES).at(-1);
+  const [now, then] = [
+    await startToolgate(stops),
+    await startToolgate(stops, { root: buildRelease(version) }),
+  ];
+  const ways = {
+    'URL door': now.url,
+    [`URL door, ${version}`]: then.url,
+    'MCP door': now.mcp,
+    [`MCP door, ${version}`]: then.mcp,
+  };
+  return (await measure(ways)).map(({ perS, p50 }, at) => ({
+    way: Object.keys(ways)[at],
+    'calls/s, 32 callers': Math.round(median(perS)),
+    'slowest round': Math.round(Math.min(...perS)),
+    'fastest round': Math.round(Math.max(...perS)),
+    'p50 ms, 1 caller': median(p50),
   }));
 }
