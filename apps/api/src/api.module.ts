@@ -61,7 +61,7 @@ export async function createApi(options: ApiOptions): Promise<RequestListener> {
   return server;
 }
 
-/** As `GET /path`. A test holds this list against its table of who may open what. */
+/** Lists the routes as `GET /path`. A test compares this list with its table of who may open what. */
 function routesOf(server: express.Express): string[] {
   return server.router.stack.flatMap(({ route }) => {
     const methods = (route?.stack ?? []).map(({ method }) => method.toUpperCase());

@@ -84,7 +84,7 @@ export async function administer(
   });
 }
 
-/** For commands whose output is the point. */
+/** A logger that stays silent below errors, so that a command's own output stands alone. */
 export function quietLogger(environment: Environment): Promise<Logger> {
   return createLogger({
     ...environment,

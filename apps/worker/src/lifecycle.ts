@@ -14,7 +14,7 @@ import { Runner } from './execution/runner.js';
 const CHECK_MS = 1000;
 /** How long a workspace can stay half changed after the worker that was applying edits to it has died. */
 const REPAIR_MS = 3000;
-/** For each step of a shutdown that needs Postgres, which may be away. */
+/** Each step of a shutdown that needs Postgres gets this long, because Postgres may be away. */
 const STEP_MS = 3000;
 
 /** Starts and stops the worker's parts in order. If a step fails because of an outage, the sweeper does its work later. */

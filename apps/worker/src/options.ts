@@ -1,13 +1,13 @@
 import type { Cipher } from '@toolgate/access';
 import type { Context } from '@toolgate/runs';
 
-/** Also the token under which Nest injects it. */
+/** What the worker is started with. The class is also the token under which Nest injects it. */
 export abstract class WorkerOptions {
   abstract readonly context: Context;
   /** The libraries' services. Each is injected under its class. */
   abstract readonly services: object[];
   abstract readonly dataDir: string;
-  /** For the links in its messages. */
+  /** The base of the links in its messages. */
   abstract readonly publicUrl: string;
   abstract readonly cipher: Cipher;
   /** Where this worker runs, for the roster. */

@@ -15,7 +15,7 @@ export interface AuditEntry {
   backend?: string;
   tool?: string;
   runId?: string;
-  /** Never arguments, results or secrets. */
+  /** It must never hold arguments, results or secrets. */
   detail?: JsonObject;
 }
 

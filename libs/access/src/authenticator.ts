@@ -64,7 +64,10 @@ export class Authenticator {
       : `This token ${row.fault}. ${ASK_ADMIN}`;
   }
 
-  /** For the bootstrap token and for a person in the console, which have no row among the tokens. */
+  /**
+   * The caller behind the bootstrap token or a person in the console. Neither has a row among the tokens, so
+   * nothing narrows them.
+   */
   private async unnarrowed(id: string, which: { name: string } | { id: string }): Promise<Verdict> {
     const user = await findEnabledUser(this.db, which);
     if (!user) return `This token belongs to a disabled user. ${ASK_ADMIN}`;

@@ -2,7 +2,7 @@ import type { Database } from '@toolgate/store';
 import { LRUCache } from 'lru-cache';
 import { MinuteCounter, type Tally } from './minute-counter.js';
 
-/** Of a limit, the share that a process takes at once. It is also how early another process may refuse. */
+/** A process reserves this share of a limit at a time. So another process may refuse a caller that much too early. */
 const BLOCK_SHARE = 0.01;
 const LARGEST_BLOCK = 200;
 

@@ -27,7 +27,7 @@ export interface FixedCall {
 export interface Link extends FixedCall {
   /** The end of its URL, and so all that it takes to use it. Null if the key that sealed it is gone. */
   id: string | null;
-  /** What the audit log and its runs know it by. */
+  /** The id under which the audit log and its runs refer to the link. */
   tokenId: string;
   user: string;
   label: string;

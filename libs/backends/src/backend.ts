@@ -29,7 +29,7 @@ export interface CallOptions {
   /** Asks the admins. Resolves to whether one approved. */
   escalate: (escalation: Escalation, signal: AbortSignal) => Promise<boolean>;
   gateway: Gateway;
-  /** Of the call's span, for a server that traces its own work. */
+  /** The trace context of the call's span, for a server that traces its own work. */
   traceparent?: string;
   run: { id: string; sessionId: string | null };
 }

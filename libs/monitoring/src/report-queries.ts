@@ -12,7 +12,7 @@ export interface Report {
 
 export interface InstanceState extends InstanceKey, Report {
   workerId: string;
-  /** For `scope: user`, whose it is. */
+  /** The name of its owner, if the backend has `scope: user`. */
   user: string | null;
   restarting: boolean;
 }
@@ -46,7 +46,7 @@ export class Reports {
       UPDATE instance_reports SET restart = false WHERE worker_id = ${workerId} AND restart RETURNING backend, instance`);
   }
 
-  /** Of one instance, or of all. Stopped ones are left alone; says whether there was any other. */
+  /** Asks for a restart of one instance, or of all. Stopped ones are left alone. It gives false if none was running. */
   async askRestart(backend: string, instance?: string): Promise<boolean> {
     const live = (await this.instances()).filter(
       (each) =>

@@ -42,7 +42,7 @@ export class Roster {
     return this.remove(sql`expires_at < now()`);
   }
 
-  /** For a process that has proof, such as the lock on a data folder, that the earlier workers there are dead. */
+  /** Removes all workers at a place. The caller must have proof that they are dead, such as the lock on their data folder. */
   removeAt(place: string): Promise<string[]> {
     return this.remove(sql`place = ${place}`);
   }

@@ -12,7 +12,7 @@ export function addressOf(request: Request): string {
   return address === undefined ? 'unknown' : ipaddr.process(address).toString();
 }
 
-/** What a limit by address counts: an IPv6 host has a whole /64 to choose from. */
+/** The key under which an address is limited. An IPv6 host can choose from a whole /64, so those addresses count as one. */
 export function networkOf(address: string): string {
   if (!ipaddr.IPv6.isValid(address)) return address;
   return ipaddr.IPv6.parse(address)

@@ -14,7 +14,7 @@ import { OPERATIONS } from './operations/index.js';
 import { Services } from './services.js';
 import { name } from './values.js';
 
-/** For each person. Calls have their own limit besides. */
+/** This limit applies to each person. The tool calls that they make also count against the limit on calls. */
 const CHANGES_PER_MINUTE = 600;
 
 /** Serves the operations. They take a signed-in person's cookie and never a token, so no model can reach them. */

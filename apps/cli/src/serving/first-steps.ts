@@ -5,7 +5,10 @@ import type { Origin } from '@toolgate/runs';
 import type { ServerServices } from '../services.js';
 
 const STARTUP: Actor = { userName: 'system', door: 'startup' };
-/** For all backends together, so that a slow one does not hold up the first start. */
+/**
+ * The search for an example call gets this long for all backends together, so that a slow one does not hold up
+ * the first start.
+ */
 const EXAMPLE_WAIT_MS = 8000;
 
 /** The gateway reads the catalogue as the admin, for what it must know itself as it starts. */
@@ -31,7 +34,7 @@ export async function checkRequiredBackends(
   }
 }
 
-/** With no token that anyone could use, makes one for the admin. Returns the words that announce it. */
+/** Makes a token for the admin if nobody has a usable one, and returns the words that announce it. */
 export async function ensureToken(services: ServerServices, publicUrl: string): Promise<string | undefined> {
   const { tokens } = services;
   if (await tokens.anyUsable()) return undefined;

@@ -18,7 +18,7 @@ import { privateRoutes } from './private-routes.js';
 import { checkBackendNames, type Role, serves } from './role.js';
 import { StopRequest } from './stop-request.js';
 
-/** For the last answers, and the last spans, to be written once no request waits any more. */
+/** At a stop, the last answers and the last spans get this long to be written. */
 const LAST_ANSWERS_MS = 3000;
 
 /** `serve`, `api` and `worker`: one sequence, of which each role runs its parts. Resolves when all has stopped. */

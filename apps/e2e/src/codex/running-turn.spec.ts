@@ -2,7 +2,7 @@ import { appServersOf } from '../harness/codex.js';
 import { get, open } from '../harness/http.js';
 import { held, shell } from '../harness/model.js';
 import { processesWith, until } from '../harness/signals.js';
-import { call, chat, later, model, server, site, start } from './chat-site.js';
+import { call, chat, later, model, server, start } from './chat-site.js';
 
 describe('a running turn', () => {
   const sleeper = (seconds) => ({

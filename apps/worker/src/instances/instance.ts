@@ -21,7 +21,7 @@ export interface InstanceOptions {
   cap: ProcessCap;
   workerId: string;
   cipher: Cipher;
-  /** For `scope: user`, its owner and their secrets. */
+  /** The user whose call made the instance. With `scope: user` it is theirs, and is started with their secrets. */
   user: { id: string; name: string };
   secrets: SecretSet;
   /** Settles when the instance before this one has stopped its process and given up its lease. */

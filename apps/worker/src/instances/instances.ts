@@ -76,7 +76,10 @@ export class Instances {
     this.cap.rebalance();
   }
 
-  /** For an admin, who may be asking because it hangs: its calls get only the drain time. Resolves once it is handed over. */
+  /**
+   * Restarts an instance for an admin. It may be hanging, so its running calls get at most `drain_s` to finish.
+   * Resolves once it is handed over.
+   */
   async restart(instance: Instance): Promise<void> {
     const { drainS } = this.options.context.config.current.server;
     if (!(await endsWithin(drainS * 1000, instance.close()))) instance.interrupt();
@@ -105,7 +108,7 @@ export class Instances {
     }
   }
 
-  /** Everyone waits for a shared backend's new process, so one user's long call gets only the drain time. */
+  /** A shared backend holds everyone up while it restarts, so its running calls get at most `drain_s` to finish. */
   private async retire(instance: Instance, drainS: number): Promise<void> {
     const closed = instance.close();
     if (instance.settings.scope === 'shared' && !(await endsWithin(drainS * 1000, closed)))

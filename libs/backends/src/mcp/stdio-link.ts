@@ -5,7 +5,7 @@ import type { Child } from '../process/child.js';
 import { readJsonLines } from '../process/json-lines.js';
 import type { Link } from './link.js';
 
-/** For a server to exit by itself once its input has ended, as MCP asks. */
+/** A server gets this long to exit by itself once its input has ended, as MCP asks. */
 const GOODBYE_MS = 1000;
 
 /** Takes the place of the SDK's stdio transport, which can neither start nor stop a process group. */

@@ -16,7 +16,7 @@ export class Tasks {
 
   async call(params: JsonObject, call: CallOptions): Promise<JsonObject> {
     call.signal.throwIfAborted();
-    // Not cancelled as a request: only the id in its answer can stop the task.
+    // This request is never cancelled, because its answer holds the id without which the task cannot be stopped.
     const creating = this.request('tools/call', { ...params, task: {} });
     try {
       const created = await unlessAborted(creating, call.signal);

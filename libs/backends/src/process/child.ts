@@ -20,7 +20,7 @@ export interface Exit {
 
 /** Between SIGTERM and SIGKILL. */
 const GRACE_MS = 1500;
-/** For the last output to be read, should a process that left the group still hold the pipes. */
+/** The last output gets this long to be read, in case a process that left the group still holds the pipes open. */
 const PIPES_MS = 500;
 /** More stderr is kept than shown, so that a secret is still whole when it is blanked out. */
 const KEPT = 16_000;

@@ -80,11 +80,11 @@ export class Watchdog {
   }
 
   private start(): ChildProcessByStdio<Writable, null, null> {
-    // In a session of its own, so that what kills the worker's group misses it.
+    // It runs in a session of its own, so that a signal to the worker's group does not reach it.
     const child = spawn(process.execPath, ['-e', PROGRAM], {
       detached: true,
       cwd: '/',
-      // Not empty, or each search for strays would wait for it.
+      // Its environment is not empty, because the search for stray processes waits for any that shows none yet.
       env: { HOME: '/' },
       stdio: ['pipe', 'ignore', 'ignore'],
     });

@@ -67,7 +67,11 @@ export class Journal {
   private async finish(steps: Step[]): Promise<void> {
     for (const name of new Set(steps.map((each) => dirname(each.path)))) {
       const folder = await OpenFolder.open(onDisk(this.root, name)).catch(ifMissing);
-      await folder?.handle.sync().finally(() => folder.handle.close());
+      try {
+        await folder?.handle.sync();
+      } finally {
+        await folder?.handle.close();
+      }
     }
     await unlink(this.folder.at(NOTE));
     await this.folder.handle.sync().catch(() => undefined);

@@ -17,7 +17,7 @@ export class Document {
     this.offsets.set(JSON.stringify(path), offset);
   }
 
-  /** Of the key, or else of the nearest of its parents that is written down. */
+  /** Where the key starts in the file or, if the file leaves it out, where its nearest parent does. */
   offsetOf(path: Path): number {
     return this.offsets.get(JSON.stringify(path)) ?? (path.length > 0 ? this.offsetOf(path.slice(0, -1)) : 0);
   }

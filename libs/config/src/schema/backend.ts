@@ -107,7 +107,7 @@ export type Template = Pick<
 
 export interface BackendConfig {
   name: string;
-  /** As written. */
+  /** The type as the file gives it. */
   type: BackendKind;
   /** What it is run as: `type: codex` with another program is a command. */
   kind: BackendKind;
@@ -145,7 +145,7 @@ export interface ConfigFile {
   tokenEnv?: string;
 }
 
-/** What about a `type: codex` entry will not work as it is written. */
+/** Warnings about the parts of a `type: codex` entry that will not work as they are written. */
 export function codexWarnings(entry: BackendEntry): string[] {
   if (entry.type !== 'codex') return [];
   const ignored = codexCommandOf(entry)?.ignored;

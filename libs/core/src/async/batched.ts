@@ -1,7 +1,7 @@
 import { ToolgateError } from '../errors.js';
 
 const MOST_ITEMS = 200;
-/** Of the sizes that `sizeOf` gives. An item that is larger goes alone. */
+/** The most that a batch may hold, in the sizes that `sizeOf` gives. A larger item goes alone. */
 const MOST_BYTES = 1024 * 1024;
 /** How long a slow batch may hold up the next one. */
 const PATIENCE_MS = 25;

@@ -1,4 +1,4 @@
-/** Never a URL, an argument or a result. */
+/** A span's attributes must never hold a URL, an argument or a result. */
 export type SpanAttributes = Record<string, string | number | undefined>;
 
 export interface Span {

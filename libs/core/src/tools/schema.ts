@@ -15,7 +15,7 @@ const MAX_PARTS = 32;
 /** An object's properties share these, since each of thousands may refer to the same large union. */
 const MAX_STEPS_FOR_PROPERTIES = 50_000;
 const MIN_STEPS = 20;
-/** Of subschemas. In a recursive schema, callers could otherwise add paths to the cache for ever. */
+/** The most subschemas that are cached. In a recursive schema, callers could otherwise add paths to the cache for ever. */
 const MAX_KEPT = 5000;
 
 const MAX_CHOICES_NAMED = 20;

@@ -5,7 +5,7 @@ import { asLockedRows, inOrderOf, nextInSession } from '../run-queries.js';
 
 /** The first try and two more. */
 const MAX_ATTEMPTS = 3;
-/** Of a run's events, the newest are kept. */
+/** A run keeps only this many of its newest events. */
 export const MAX_EVENTS = 1000;
 
 const REQUEUE = sql`status = 'queued', worker_id = NULL, claim = NULL, enqueue_at = created_at`;
@@ -20,7 +20,7 @@ export interface QueuedRun extends InstanceKey {
   method: string | null;
   canAnswer: string[];
   sessionId: string | null;
-  /** Until the deadline, by the database's clock. */
+  /** The time until its deadline, by the database's clock. */
   remainingMs: number;
 }
 

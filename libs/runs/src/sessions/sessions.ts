@@ -99,7 +99,7 @@ export class Sessions {
     return readMessages(this.context.db, session.id, since);
   }
 
-  /** For a message that could not even become a run, so that the transcript shows that failure too. */
+  /** Adds to the transcript a message that could not become a run, and the error as its reply. */
   async recordFailure(sessionId: string, message: string, error: RunError): Promise<void> {
     await insertMessage(this.context.db, sessionId, 'user', userMessage(message));
     await insertMessage(this.context.db, sessionId, 'backend', replyMessage({ error }));

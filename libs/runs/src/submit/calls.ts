@@ -35,7 +35,7 @@ export interface CallInput {
   timeoutS?: number;
   /** The same key always gets the same run. */
   key?: string;
-  /** For doors whose callers repeat a request to collect its result: how long this request will wait. */
+  /** Set by doors whose callers repeat a request to collect its result. It is how long this request will wait. */
   collectAfterS?: number;
   /** What the backend may ask this caller. Anything else is declined. */
   canAnswer?: string[];

@@ -8,7 +8,7 @@ export interface Origin {
   caller: Caller;
   door: string;
   address?: string;
-  /** Of the request's span, if it is traced. */
+  /** The trace context of the request's span, if it is traced. */
   traceparent?: string;
   /** Set when Codex makes the call, in the course of that run. */
   parentRunId?: string;
@@ -28,7 +28,7 @@ export interface NewRun extends InstanceKey {
     arguments: JsonObject;
     session?: Conversation;
     canAnswer?: string[];
-    /** From `referenceHash`. */
+    /** The `referenceHash` of the door's own name for the request. */
     reference?: string;
     /** Hashes of the idempotency key and of the call that it stands for. */
     key?: { hash: string; call: string };

@@ -26,7 +26,10 @@ export class Refusals {
     await this.write(origin, 'call.refuse', subject, error);
   }
 
-  /** For any request that reached for what its caller may not use or see. The refusal stands even if it cannot be recorded. */
+  /**
+   * Audits a request, other than a call, for something that its caller may not use or see. The refusal stands even
+   * if it cannot be recorded.
+   */
   async ofRequest(origin: Origin, subject: Subject, error: ToolgateError): Promise<void> {
     if (this.recorded.has(error) || !/^(forbidden|unknown_)/.test(error.code)) return;
     await this.others

@@ -1,6 +1,6 @@
 import pg from 'pg';
 
-/** What describes running processes, or can be made again, and would mislead after a restore. */
+/** These tables are left out. They describe running processes or can be made again, and would mislead after a restore. */
 const NOT_KEPT = [
   '_prisma_migrations',
   'workers',

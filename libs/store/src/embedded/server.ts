@@ -22,7 +22,7 @@ const SETTINGS = {
   shared_buffers: '64MB',
   max_wal_size: '256MB',
   io_method: 'sync',
-  // Only what explains a failed start: the log is not rotated, and statements hold users' data.
+  // Only what explains a failed start is logged, because the log is not rotated and statements hold users' data.
   log_min_messages: 'fatal',
   log_min_error_statement: 'panic',
   log_checkpoints: 'off',
@@ -104,7 +104,7 @@ export class EmbeddedServer {
     const logFile = await open(this.logPath, 'w', 0o600);
     const launched = { hasExited: false };
     const exited = () => (launched.hasExited = true);
-    // In a session of its own, so that Ctrl-C reaches it only after the gateway has drained.
+    // It runs in a session of its own, so that Ctrl-C reaches it only after the gateway has drained.
     spawn(join(binaries.bin, 'postgres'), settings, {
       ...inFolder(this.folder),
       detached: true,

@@ -7,7 +7,7 @@ import { Throttle } from '../../http/auth/throttle.js';
 import { queryOf } from '../../http/parameters.js';
 import { AuthorizationServer } from './authorization-server.js';
 
-/** For each address and minute. Each can write to the database for a stranger. */
+/** The most requests from one address in a minute. They are limited because each lets a stranger write to the database. */
 const LIMITS = { register: 20, authorize: 120, token: 600, revoke: 600 };
 
 @Controller()

@@ -48,7 +48,7 @@ export class BearerAuth {
     }
   }
 
-  /** Against DNS rebinding, which needs a name: a bare address cannot be rebound. */
+  /** These checks stop DNS rebinding. That attack needs a host name, so a bare address is let through. */
   private checkHostAndOrigin(request: Request): void {
     const { publicUrl, context } = this.options;
     const host = hostOf(`http://${request.get('host') ?? ''}`);

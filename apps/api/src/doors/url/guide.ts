@@ -7,7 +7,7 @@ import type { Answer } from '../../http/answers/answer.js';
 import type { Block } from '../../http/answers/block.js';
 import type { RequestContext } from '../../http/request-context.js';
 
-/** For each backend. The rest are named only, to keep the guide short. */
+/** The guide describes this many tools of each backend, and only names the rest, to stay short. */
 const MOST_TOOLS = 25;
 const SUMMARY_LENGTH = 160;
 

@@ -28,7 +28,7 @@ const awaiting = (approvalUrl: string) =>
 export class RunAnswers {
   constructor(private readonly urls: RunUrls) {}
 
-  /** For who made the call or polls it: the HTTP status tells how it went. */
+  /** The answer for a caller who made the call or polls it. Its HTTP status tells how the call went. */
   outcome(incoming: RequestContext, run: Run): Answer {
     if (run.error && HTTP_STATUS[run.error.code] !== 200) {
       return errorAnswer(run.error, {
@@ -40,7 +40,7 @@ export class RunAnswers {
     return { ...this.state(incoming, run), status: hasEnded(run) ? 200 : 202 };
   }
 
-  /** For who asks about a run: always 200. */
+  /** The answer for a caller who only asks about a run. Its HTTP status is always 200. */
   state(incoming: RequestContext, run: Run) {
     const { result, error } = run;
     // Most answers link to nothing, and need no ticket signed.

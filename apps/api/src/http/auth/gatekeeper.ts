@@ -60,7 +60,7 @@ export class Gatekeeper {
     return { caller, link };
   }
 
-  /** For a request that has waited: its token may have been revoked meanwhile. */
+  /** Checks a caller again after their request has waited, because their token may have been revoked meanwhile. */
   async confirm(caller: Caller): Promise<void> {
     await this.authenticator.byId(caller.token.id).catch((error: unknown) => {
       if (!hasCode(error, 'database_away')) throw error;

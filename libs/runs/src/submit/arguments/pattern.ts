@@ -15,7 +15,7 @@ export interface Pattern {
   matches(text: string): boolean | undefined;
 }
 
-/** In steps of matching, at worst. RE2 writes a counted repeat out in full, up to 1,000 times. */
+/** The cost is counted in steps of matching, at worst. RE2 writes a counted repeat out in full, up to 1,000 times. */
 export function costToCompile(source: string): number {
   const copies = [...source.matchAll(/\{(?:\d+,)?(\d+),?\}/g)].reduce(
     (product, [, count]) => product * Math.max(1, Number(count)),

@@ -31,7 +31,7 @@ const OPTIONS: Options = {
   validateSchema: false,
   validateFormats: false,
   logger: false,
-  // Or 0.3 would not be a multiple of 0.1.
+  // Without this tolerance, 0.3 would not be a multiple of 0.1.
   multipleOfPrecision: 6,
 };
 

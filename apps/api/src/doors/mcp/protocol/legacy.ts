@@ -14,7 +14,10 @@ export function answerable(capabilities: unknown): string[] {
   });
 }
 
-/** For `initialize`. Its random part keeps two clients' request ids apart, and the rest lists what it can answer. */
+/**
+ * Makes the session id for `initialize`. Its random part keeps two clients' request ids apart, and the rest
+ * lists what the client can answer.
+ */
 export function newSessionId(message: unknown): string | undefined {
   if (!isRecord(message) || message.method !== 'initialize') return undefined;
   return [randomText(24), ...answerable(isRecord(message.params) && message.params.capabilities)].join('.');
