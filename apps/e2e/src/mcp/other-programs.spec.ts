@@ -6,7 +6,7 @@ import { PACKAGE, ROOT } from '../harness/command.js';
 import { SDKS } from '../harness/mcp.js';
 import { addFile } from '../harness/model.js';
 import { BOOTSTRAP } from '../harness/site.js';
-import { clients, connect, finish, gateway, model, site, textOf } from './door-site.js';
+import { clients, connect, finish, gateway, model, runOf, site, textOf } from './door-site.js';
 
 test("Codex is a backend like any other here, and a run's diff is a resource", async () => {
   const client = await connect('1.x');

@@ -62,11 +62,13 @@ test('doctor starts each backend, and exits 1 with the mend for a fault', async 
   });
 });
 
-test("doctor does not try a backend that needs a user's secret, even as its URL", async () => {
-  site.configure({ backends: { remote: { url: '${secret:address}', scope: 'user' } } });
+test("doctor does not start a backend that needs a user's secret, and names the secret", async () => {
+  site.configure({
+    backends: { remote: { url: 'http://127.0.0.1:9/mcp?key=${secret:key}', scope: 'user' } },
+  });
   expect(await site.run(['doctor'])).toMatchObject({
     code: 0,
-    stdout: expect.stringContaining('Each user needs the secrets address.'),
+    stdout: expect.stringContaining('Each user needs the secrets key.'),
   });
 });
 
