@@ -2,13 +2,11 @@ import { buildRelease, RELEASES } from '../harness/release.js';
 import { load, median } from './client.js';
 import { startDirect, startProxy, startToolgate } from './gateways.js';
 
-const ROUNDS = 3;
-
 /** Measures the ways side by side, in rotation, so that a busy moment hits each alike. */
-async function measure(ways) {
+async function measure(ways, rounds) {
   const taken = Object.values(ways).map(() => ({ perS: [], p50: [] }));
   for (const way of Object.values(ways)) await load(way, { callers: 32, seconds: 8 });
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < rounds; round++) {
     for (const [at, way] of Object.values(ways).entries()) {
       taken[at].perS.push((await load(way, { callers: 32, seconds: 4 })).perS);
       taken[at].p50.push((await load(way, { seconds: 2 })).p50);
@@ -27,7 +25,7 @@ export async function speed(stops) {
     'URL door, embedded': embedded.url,
     'MCP door, embedded': embedded.mcp,
   };
-  const taken = await measure(ways);
+  const taken = await measure(ways, 3);
   const [, proxy] = taken;
   return Object.keys(ways).map((way, at) => ({
     way,
@@ -38,7 +36,7 @@ export async function speed(stops) {
   }));
 }
 
-/** This checkout beside the last release. The range of the rounds shows the noise. */
+/** This checkout beside the last release. Small differences need more rounds, and their range shows the noise. */
 export async function release(stops) {
   const version = Object.keys(RELEASES).at(-1);
   const [now, then] = [
@@ -51,7 +49,7 @@ export async function release(stops) {
     'MCP door': now.mcp,
     [`MCP door, ${version}`]: then.mcp,
   };
-  return (await measure(ways)).map(({ perS, p50 }, at) => ({
+  return (await measure(ways, 9)).map(({ perS, p50 }, at) => ({
     way: Object.keys(ways)[at],
     'calls/s, 32 callers': Math.round(median(perS)),
     'slowest round': Math.round(Math.min(...perS)),
