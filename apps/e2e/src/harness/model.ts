@@ -18,9 +18,13 @@ export const message = (text, phase) => ({
   content: [{ type: 'output_text', text }],
 });
 
-/** The tools that a request offers, which newer models get among its input, in namespaces. */
-const toolsOf = ({ tools = [], input }) =>
-  [...tools, ...input.flatMap((item) => item.tools ?? [])].flatMap((tool) => tool.tools ?? tool);
+/** The tools that a request offers. Newer models get them among its input, in namespaces, where a later declaration replaces an earlier one. */
+function toolsOf({ tools = [], input }) {
+  const declared = [...tools, ...input.flatMap((item) => item.tools ?? [])].flatMap(
+    (tool) => tool.tools ?? tool,
+  );
+  return [...new Map(declared.map((tool) => [tool.name ?? tool.type, tool])).values()];
+}
 
 /** Each offered tool's description, by its name. In code mode most are sections of the description of `exec`. */
 function descriptionsIn(request) {
