@@ -27,13 +27,13 @@ export async function remoteBranch(
   store: ObjectStore,
   remote: Remote,
   name: string,
-): Promise<Branch & { defaultBranch?: string; others: string[] }> {
-  const { ids, defaultBranch } = await remote.refs();
+): Promise<Branch & { defaultBranch?: string; branches: string[] }> {
+  const { ids, branches, defaultBranch } = await remote.refs();
   const tip = ids.get(`refs/heads/${name}`);
   return {
     tip,
     defaultBranch,
-    others: [...ids.keys()].flatMap((ref) => /^refs\/heads\/(.+)/.exec(ref)?.[1] ?? []),
+    branches,
     protection: name === defaultBranch ? IS_DEFAULT : undefined,
     async fetch() {
       if (tip !== undefined && !(await store.find([tip])).has(tip))

@@ -1,7 +1,8 @@
 // What goes into the commit that `publish` makes.
 import { ToolgateError } from '@toolgate/core';
-import { type Difference, isFile, isSame, SUBMODULE, toText } from '../git/entries.js';
+import { type Difference, isFile, SUBMODULE, toText } from '../git/entries.js';
 import { filtersOf, isPointer } from '../git/filters.js';
+import { isOverlap } from '../git/merge.js';
 import type { ObjectStore } from '../git/object-store.js';
 import type { Project } from '../git/project.js';
 import { mergeEdits, type Pending } from './edits.js';
@@ -63,20 +64,13 @@ async function withChangesOutside(store: ObjectStore, { base, tree }: Content, t
     ({ path }) => !store.isInWorkspace(path),
   );
   const existing = await store.entries(tree);
-  if (
-    changes.some(
-      ({ path, before, after }) => ![before, after].some((entry) => isSame(existing.get(path), entry)),
-    )
-  ) {
+  if (changes.some((change) => isOverlap(change, existing))) {
     throw new ToolgateError(
       'conflict',
       'The branch and the newest state both changed a file outside this workspace, so nothing was published. Choose a new name.',
     );
   }
-  return store.withEntries(
-    tree,
-    changes.map(({ path, after }) => [path, after]),
-  );
+  return store.withChanges(tree, changes);
 }
 
 /** A secret that a file already held is no reason to refuse, least of all if the edit takes it out. */

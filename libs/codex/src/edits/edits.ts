@@ -88,10 +88,7 @@ export async function moveEdits(
   const copied = (await store.differences(base.tree, undone.tree)).filter(
     ({ path }) => uncommitted.has(path) && ![...merged.conflicts, ...undone.conflicts].includes(path),
   );
-  const tree = await store.withEntries(
-    base.tree,
-    copied.map(({ path, after }) => [path, after]),
-  );
+  const tree = await store.withChanges(base.tree, copied);
   return { ...merged, base: { ...base, tree } };
 }
 

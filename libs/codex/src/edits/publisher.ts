@@ -90,7 +90,7 @@ export class Publisher {
     const from =
       request.ref?.replace(/^(origin|refs\/heads)\//, '') ?? (await branchAt(this.repository, 'HEAD')) ?? '';
     const usualBase =
-      onServer.others.includes(from) && from !== branch ? from : (onServer.defaultBranch ?? '');
+      onServer.branches.includes(from) && from !== branch ? from : (onServer.defaultBranch ?? '');
     const { pullRequest: given = {} } = request;
     const fields = {
       head: branch,

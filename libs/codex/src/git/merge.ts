@@ -26,10 +26,7 @@ export async function mergeOnto(store: ObjectStore, change: Change, target: stri
   const existing = await store.entries(target);
   const overlaps = edits.filter((edit) => isOverlap(edit, existing));
   if (overlaps.length === 0) {
-    const tree = await store.withEntries(
-      target,
-      edits.map(({ path, after }) => [path, after]),
-    );
+    const tree = await store.withChanges(target, edits);
     const edited = new Set(edits.map(({ path }) => path));
     // A file that takes the place of a folder, or the reverse, would push out what is there.
     if ((await store.differences(target, tree)).every(({ path }) => edited.has(path)))
@@ -45,7 +42,8 @@ export async function mergeOnto(store: ObjectStore, change: Change, target: stri
   return setAside(store, target, edits, overlaps.length > 0 ? overlaps : edits);
 }
 
-const isOverlap = ({ path, before, after }: Difference, existing: Map<GitPath, Entry>) =>
+/** Whether a tree has changed the same path in another way. */
+export const isOverlap = ({ path, before, after }: Difference, existing: Map<GitPath, Entry>) =>
   !isSame(existing.get(path), before) && !isSame(existing.get(path), after);
 
 const asidePath = (path: GitPath) => `${path}~${SIDES.edits}`;

@@ -128,6 +128,14 @@ export class ObjectStore {
     return this.changeTree(tree, ['update-index', '-z', '--index-info'], joinWithNul([...removed, ...added]));
   }
 
+  /** `tree` with each of these paths as it is after its change, whatever it held there. */
+  withChanges(tree: string, changes: Difference[]): Promise<string> {
+    return this.withEntries(
+      tree,
+      changes.map(({ path, after }) => [path, after]),
+    );
+  }
+
   /** `tree` with a patch applied, or undefined if the patch does not fit it. */
   withPatch(tree: string, patch: Buffer): Promise<string | undefined> {
     return this.changeTree(tree, ['apply', '--cached', '--whitespace=nowarn'], patch).catch(() => undefined);

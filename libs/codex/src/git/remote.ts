@@ -11,9 +11,12 @@ const NETWORK_VARIABLES =
 const REFUSED =
   /Authentication failed|could not read (Username|Password)|returned error: 40[13]|Permission denied|[Rr]epository .*not found/;
 
+const isLocal = (url: string) => /^(file:|\/)/.test(url);
+
 export interface RemoteRefs {
   /** The id of each ref, by its full name. */
   ids: Map<string, string>;
+  branches: string[];
   defaultBranch: string | undefined;
 }
 
@@ -44,7 +47,7 @@ export class Remote {
   /** A submodule's repository. */
   async other(url: string): Promise<Remote> {
     // Git also tries a local path with .git at its end.
-    const local = /^(file:|\/)/.test(url) ? [url, `${url}.git`] : [];
+    const local = isLocal(url) ? [url, `${url}.git`] : [];
     for (const each of local) {
       const path = await realpath(each.startsWith('/') ? each : new URL(each)).catch(() => undefined);
       if (path !== undefined && this.options.launch.hidden.some((hidden) => isWithin(path, hidden)))
@@ -61,7 +64,11 @@ export class Remote {
     const branches = [...ids.keys()].flatMap((name) => /^refs\/heads\/(.+)/.exec(name)?.[1] ?? []);
     // A server's HEAD can name a branch that was never pushed.
     const likely = [/^ref: refs\/heads\/(.+)\tHEAD$/m.exec(listing)?.[1], 'main', 'master', branches[0]];
-    return { ids, defaultBranch: likely.find((name) => name !== undefined && branches.includes(name)) };
+    return {
+      ids,
+      branches,
+      defaultBranch: likely.find((name) => name !== undefined && branches.includes(name)),
+    };
   }
 
   async fetch(gitDir: string, refspecs: string[], how: string[] = []): Promise<void> {
@@ -85,7 +92,7 @@ export class Remote {
 
   /** Git would refuse to read a repository on this machine that belongs to another system user. */
   private get uploadPack(): string[] {
-    return /^(file:|\/)/.test(this.url) ? ["--upload-pack=git -c 'safe.directory=*' upload-pack"] : [];
+    return isLocal(this.url) ? ["--upload-pack=git -c 'safe.directory=*' upload-pack"] : [];
   }
 
   /** The token is in no argument, file or URL. A helper gives it to git when that one server asks, so no redirect can take it elsewhere. */

@@ -2,7 +2,7 @@
 // a person's repository, and shows nothing of its config, which may hold a password.
 import { appendFile, copyFile, stat, utimes, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { type GitPath, joinWithNul, toGitPath } from './entries.js';
+import { type GitPath, joinWithNul, splitAtNul, toGitPath } from './entries.js';
 import { borrowObjects, copyRules, initGitFolder } from './mirror.js';
 import type { Project } from './project.js';
 import { type Repository, ruleFilesAbove } from './repository.js';
@@ -113,7 +113,7 @@ export async function writeViewIndex(
   }
   await git(['read-tree', '-m', '-i', 'HEAD'], { gitDir, workTree });
   if (quiet.length === 0) return;
-  const known = new Set((await git(['ls-files', '-z'], { gitDir, workTree })).toString('latin1').split('\0'));
+  const known = new Set(splitAtNul(await git(['ls-files', '-z'], { gitDir, workTree })));
   const input = joinWithNul(quiet.filter((path) => known.has(path)));
   await git(['update-index', '-z', '--assume-unchanged', '--stdin'], { gitDir, workTree, input });
 }

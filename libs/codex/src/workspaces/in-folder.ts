@@ -6,7 +6,7 @@ import type { Project } from '../git/project.js';
 import { findCommit, foldersOf, type Repository, ruleFilesAbove } from '../git/repository.js';
 import { createView, writeViewIndex } from '../git/view.js';
 import type { Site } from '../sandbox/profile.js';
-import { isWithin } from './paths.js';
+import { isHiddenFrom } from './paths.js';
 
 /** Makes git work for commands that run in a workspace's own folder, when its git folder lies outside it. */
 export class GitInFolder {
@@ -26,10 +26,7 @@ export class GitInFolder {
     if (!repository) return {};
     const { top = root, prefix } = repository;
     // A linked worktree's repository may be another user's workspace, whose config and stashes are their own.
-    const isHidden = this.hidden.some(
-      (path) => isWithin(repository.commonDir, path) && !isWithin(root, path),
-    );
-    if (prefix === '' && !isHidden)
+    if (prefix === '' && !isHiddenFrom(root, repository.commonDir, this.hidden))
       return { alsoRead: foldersOf(repository).filter((folder) => !folder.startsWith(`${root}/`)) };
 
     const head = (await findCommit(repository, 'HEAD')) ?? '';

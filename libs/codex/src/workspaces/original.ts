@@ -22,16 +22,13 @@ export interface Original {
 /** `folder` is the workspace's own. One that would take too many masks is not shown at all. */
 export async function describeOriginal(project: Project, folder: string): Promise<Original | undefined> {
   const { store } = project;
-  const list = (...how: string[]) =>
-    project.inFolder(async (checkout) =>
+  const [code, ignored] = await project.inFolder((checkout) => {
+    const list = async (...how: string[]) =>
       splitAtNul(
         await store.git(['ls-files', '-z', '--exclude-standard', ...how, '--', ...store.scope], checkout),
-      ).map((path) => store.nameOf(path)),
-    );
-  const [code, ignored] = await Promise.all([
-    list('--cached', '--others'),
-    list('--others', '--ignored', '--directory'),
-  ]);
+      ).map((path) => store.nameOf(path));
+    return Promise.all([list('--cached', '--others'), list('--others', '--ignored', '--directory')]);
+  });
   const dependencies = ignored.flatMap((path) =>
     path.endsWith('/') && DEPENDENCIES.test(basename(path)) ? path.slice(0, -1) : [],
   );

@@ -8,6 +8,11 @@ export function isWithin(path: string, folder: string): boolean {
   return rest !== '..' && !rest.startsWith(`..${sep}`) && !isAbsolute(rest);
 }
 
+/** Something hidden stays so for the workspace at `root`, unless that workspace itself lies inside it. */
+export function isHiddenFrom(root: string, path: string, hidden: string[]): boolean {
+  return hidden.some((folder) => isWithin(path, folder) && !isWithin(root, folder));
+}
+
 /** Those of `paths` that lie inside a workspace's folder. */
 export function pathsInside({ path: folder }: Workspace, paths: string[]): string[] {
   return paths.filter((path) => folder !== undefined && path !== folder && isWithin(path, folder));
@@ -133,12 +138,8 @@ export class Paths {
     }
   }
 
-  /** Something hidden stays so inside a workspace, unless the workspace itself lies inside it. */
   private allows(path: string, root: string): boolean {
-    return (
-      isWithin(path, root) &&
-      !this.launch.hidden.some((hidden) => isWithin(path, hidden) && !isWithin(root, hidden))
-    );
+    return isWithin(path, root) && !isHiddenFrom(root, path, this.launch.hidden);
   }
 }
 

@@ -13,8 +13,6 @@ export interface TurnRecord {
   committed?: boolean;
   /** Whether its edits could not be recorded, and are lost. */
   dropped?: boolean;
-  /** Whether the worktree holds files that are among no edits. */
-  hasUnrecordedFiles?: boolean;
 }
 
 /** Called after the turn. It does not reject, because the turn's answer is worth having whatever became of its edits. */
@@ -66,7 +64,6 @@ export async function watchWorktree(worktree: Worktree, base: Base | undefined):
       ...turn,
       edits: await recordEdits(store, base, after, before === base.tree ? turn.changes : undefined),
       warnings,
-      hasUnrecordedFiles: warnings.length > 0,
     };
   };
   return () =>

@@ -169,8 +169,9 @@ export class WorkingCopies {
       history: async () => new History(await project(), worktree.base.commit, look),
       finish: async () => {
         const turn = await record();
+        // A warning means that the worktree may hold files that are among no edits.
         const isEmpty =
-          turn.edits?.files.length === 0 && !turn.hasUnrecordedFiles && isCheapToMake(workspace, intent);
+          turn.edits?.files.length === 0 && turn.warnings.length === 0 && isCheapToMake(workspace, intent);
         // After a turn that was dropped, the next one starts from the edits that were stored.
         if (isEmpty || turn.dropped) await this.worktrees.remove(key);
         return turn;

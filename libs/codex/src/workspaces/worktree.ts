@@ -137,11 +137,7 @@ export class Worktree {
     if (before === tree) return after;
     const merged = await mergeOnto(store, { before, after }, tree);
     if (merged.conflicts.length === 0) return merged.tree;
-    const edits = await store.differences(before, after);
-    return store.withEntries(
-      tree,
-      edits.map((edit) => [edit.path, edit.after]),
-    );
+    return store.withChanges(tree, await store.differences(before, after));
   }
 
   private look(): Promise<string> {
