@@ -3,6 +3,7 @@ import { hasCode, type Logger, messageOf, pause, ToolgateError } from '@toolgate
 import pg from 'pg';
 import { Prisma, PrismaClient } from './generated/client.js';
 import { isOutage } from './outage.js';
+import { PatientPool } from './patient-pool.js';
 
 /** Long enough for a slow disk, short enough that a frozen server hangs nobody. */
 const QUERY_TIMEOUT_MS = 5_000;
@@ -67,6 +68,12 @@ export class Database {
     };
     this.pool = this.openPool(6, SESSION);
     this.preparedPool = this.openPool(4, PREPARED_SESSION);
+  }
+
+  /** Where it listens, with the defaults that the driver fills in. The host of a Unix socket is its folder. */
+  get address(): { host: string; port: number } {
+    const { host, port } = new pg.Client(this.connection);
+    return { host, port };
   }
 
   /**
@@ -156,7 +163,7 @@ export class Database {
 
   private openPool(max: number, settings: string): pg.Pool {
     // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool awaits it, though its type does not say so
-    const pool = new pg.Pool({ ...this.connection, max, onConnect: (client) => client.query(settings) });
+    const pool = new PatientPool({ ...this.connection, max, onConnect: (client) => client.query(settings) });
     // A broken connection also fails its query, which is where it is handled.
     return pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
   }

@@ -58,6 +58,26 @@ test('a statement has longer the more it carries, and the next one does not', as
   });
 });
 
+test.each([
+  ['a new connection', 1],
+  ['its turn at a connection', 20],
+])(
+  'a process that stalls while a statement waits for %s does not take Postgres for away',
+  async (_what, count) => {
+    await withPostgres(async (url) => {
+      const db = new Database(url, 'test', log);
+      const answers = Promise.all(Array.from({ length: count }, () => db.query(sql`SELECT 1 AS one`)));
+      Atomics.wait(
+        new Int32Array(new SharedArrayBuffer(4)),
+        0,
+        0,
+        db.connection.connectionTimeoutMillis + 100,
+      );
+      expect(await answers.finally(() => db.close())).toEqual(Array(count).fill([{ one: 1 }]));
+    });
+  },
+);
+
 test('simultaneous migrations apply each file once, and an edited one is refused', async () => {
   await withPostgres(async (url) => {
     const all = readdirSync('prisma/migrations').filter((name) => !name.endsWith('.toml'));

@@ -7,6 +7,8 @@ const NOT_KEPT = [
   'leases',
   'instance_reports',
   'catalogs',
+  'catalog_probes',
+  'subscriptions',
   'rate_limits',
   'announcements',
 ];
