@@ -5,23 +5,37 @@ import hooks from 'eslint-plugin-react-hooks';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
-const sharedByApps = ['core', 'config', 'store', 'queue', 'access', 'runs', 'catalog', 'monitoring'];
+const sharedByApps = [
+  'core',
+  'config',
+  'network',
+  'store',
+  'queue',
+  'access',
+  'connections',
+  'runs',
+  'catalog',
+  'monitoring',
+];
 
 /** What each project may import. Imports point one way, towards core. */
 const mayImport = {
   core: [],
   config: ['core'],
   store: ['core'],
-  backends: ['core'],
+  network: ['core'],
+  sandbox: ['core', 'network'],
+  backends: ['core', 'network', 'sandbox'],
   queue: ['core', 'store'],
   access: ['core', 'store'],
-  codex: ['core', 'store', 'backends'],
+  connections: ['core', 'config', 'network', 'store', 'access'],
+  codex: ['core', 'store', 'sandbox', 'backends'],
   runs: ['core', 'config', 'store', 'queue', 'access'],
-  catalog: ['core', 'config', 'store', 'queue', 'runs'],
+  catalog: ['core', 'config', 'store', 'queue', 'access', 'runs'],
   monitoring: ['core', 'store', 'queue', 'runs'],
   api: sharedByApps,
-  worker: [...sharedByApps, 'backends', 'codex'],
-  cli: [...sharedByApps, 'codex', 'api', 'worker'],
+  worker: [...sharedByApps, 'sandbox', 'backends', 'codex'],
+  cli: [...sharedByApps, 'sandbox', 'codex', 'api', 'worker'],
   // It knows the api only by its generated client.
   console: [],
   // Black-box tests drive the built command; they borrow only the embedded Postgres.
@@ -85,7 +99,7 @@ export default defineConfig(
     rules: forbid('^(node:)?(fs|net|https?|child_process)(/|$)', 'core does no I/O.'),
   },
   {
-    files: ['{apps/*,libs/{access,runs,catalog,monitoring}}/src/**/*.ts'],
+    files: ['{apps/*,libs/{access,connections,runs,catalog,monitoring}}/src/**/*.ts'],
     ignores: [...tests, '**/*-queries.ts'],
     rules: {
       'no-restricted-syntax': [

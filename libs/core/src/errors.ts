@@ -12,6 +12,7 @@ export type ErrorCode =
   | 'not_found'
   | 'unknown_backend'
   | 'unknown_tool'
+  | 'tool_changed'
   | 'unknown_session'
   | 'unknown_run'
   | 'conflict'
@@ -22,6 +23,7 @@ export type ErrorCode =
   | 'backlog_full'
   | 'backend_failed'
   | 'missing_secret'
+  | 'needs_connection'
   | 'codex_missing'
   | 'codex_died'
   | 'no_sandbox'
@@ -41,18 +43,27 @@ export type ErrorCode =
   | 'cannot_start'
   | 'internal';
 
+/** What a caller can act on, beside an error's words. */
+export interface ErrorHints {
+  retryAfterS?: number;
+  /** The page on which a person connects the account that is needed. */
+  connectUrl?: string;
+}
+
 /** A failure that is fit to show: the message says what happened and what to do next, and holds no secret. */
 export class ToolgateError extends Error {
   override readonly name = 'ToolgateError';
   readonly retryAfterS: number | undefined;
+  readonly connectUrl: string | undefined;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options: ErrorOptions & { retryAfterS?: number } = {},
+    options: ErrorOptions & ErrorHints = {},
   ) {
     super(message, options);
     this.retryAfterS = options.retryAfterS;
+    this.connectUrl = options.connectUrl;
   }
 }
 
@@ -64,4 +75,9 @@ export function messageOf(error: unknown): string {
   // A refused connection to a name with several addresses is an AggregateError with no message of its own.
   if (error instanceof AggregateError && error.message === '') return messageOf(error.errors[0]);
   return isRecord(error) && typeof error.message === 'string' ? error.message : String(error);
+}
+
+/** For a failed `fetch`, whose own message says only that it failed. */
+export function messageOfCause(error: unknown): string {
+  return messageOf(isRecord(error) ? (error.cause ?? error) : error);
 }

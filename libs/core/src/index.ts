@@ -1,17 +1,57 @@
-export { type ErrorCode, hasCode, messageOf, ToolgateError } from './errors.js';
-export { type Escalation, runPageUrl } from './runs/approval.js';
-export { canonicalJson, countValues, isRecord, type JsonObject } from './text/json.js';
 export {
+  type ErrorCode,
+  type ErrorHints,
+  hasCode,
+  messageOf,
+  messageOfCause,
+  ToolgateError,
+} from './errors.js';
+export { type Escalation, runPageUrl } from './runs/approval.js';
+export { ExactNumber, parseNumber } from './text/exact-number.js';
+export {
+  canonicalJson,
+  countValues,
+  isRecord,
+  type JsonObject,
+  mapValues,
+  needsExactNumbers,
+  parseJson,
+  parseMessage,
+  without,
+  tryJson,
+  withPlainEnvelope,
+  withPlainNumbers,
+} from './text/json.js';
+export { APPS_EXTENSION, appResources, isForApps, isForModels } from './tools/apps.js';
+export {
+  abilityFor,
+  asLine,
+  ASKS,
+  encodeHeaderValue,
+  hasWebUrl,
+  MISSING_CAPABILITY,
+  MODERN_REVISION,
+  PROTOCOL_ERROR,
+  URL_ELICITATION,
+  URL_REQUIRED,
+} from './backends/protocol.js';
+export {
+  type Authorize,
   type CodexLaunch,
+  type Confinement,
+  connectUrl,
+  type Credential,
   FORGES,
+  type HostRule,
   type HttpLaunch,
   type Launch,
+  type OauthSettings,
   type ProcessLaunch,
   SCRATCH,
   type Workspace,
 } from './backends/launch.js';
 export type { Logger } from './telemetry/logger.js';
-export { matchesWildcard, nearestNames, printable, quote } from './text/names.js';
+export { blankOut, matchesWildcard, nearestNames, printable, quote } from './text/names.js';
 export {
   type Caller,
   checkPattern,
@@ -23,6 +63,7 @@ export {
 } from './tools/permissions.js';
 export {
   joinFiles,
+  namedResources,
   resultResources,
   resultText,
   splitFiles,
@@ -30,16 +71,22 @@ export {
   type ToolResult,
 } from './runs/result.js';
 export {
+  type Details,
+  EXPLAINED_BY,
+  FULL_SCHEMA,
+  type Offering,
   isDestructive,
   isReadOnly,
   isRepeatable,
   READ_METHODS,
   OWN_TIMEOUT,
+  pointerTo,
   SESSION_USE,
   type Tool,
 } from './tools/tool.js';
 export { newId, randomText, sha256 } from './text/ids.js';
 export {
+  fromRunError,
   hasEnded,
   type Outcome,
   type Run,
@@ -48,6 +95,7 @@ export {
   type RunStatus,
   statusOf,
   ticketUrl,
+  toRunError,
 } from './runs/run.js';
 export { endsWithin, OVER, pause, repeat, unlessAborted } from './async/timing.js';
 export { Schema, typeOf } from './tools/schema.js';

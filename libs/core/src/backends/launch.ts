@@ -14,6 +14,31 @@ export interface ProcessLaunch extends LaunchBase {
   /** The child's whole environment. */
   env: Record<string, string>;
   cwd?: string;
+  /** Set if it runs in a sandbox. */
+  confinement?: Confinement;
+}
+
+/** One entry of a sandbox's `network`. Without a port it covers every port. */
+export interface HostRule {
+  /** A name, `*.example.com`, an address, a range such as `192.168.1.0/24`, or `*` for all public hosts. */
+  host: string;
+  port?: number;
+}
+
+/** What a sandboxed backend may use besides the system and its own program. Its paths are absolute. */
+export interface Confinement {
+  read: string[];
+  write: string[];
+  /** The folders that this or any other sandbox may write to, in which a link may have been planted. */
+  writtenByAny: string[];
+  network: HostRule[] | 'any';
+  /** The gateway's own files, which stay out of sight even inside those folders. */
+  hidden: string[];
+  userDir?: string;
+  /** Where `npx` and `uvx` keep what they download for this backend. */
+  packagesDir?: string;
+  /** The arguments, variables and folders that are the same for every user. Any other argument is empty here. */
+  common: { args: string[]; env: Record<string, string>; read: string[] };
 }
 
 export interface HttpLaunch extends LaunchBase {
@@ -22,7 +47,38 @@ export interface HttpLaunch extends LaunchBase {
   transport: 'auto' | 'http' | 'sse';
   url: string;
   headers: Record<string, string>;
+  /** Absent if the gateway is not to sign in to this server, such as when the config gives it a key. */
+  oauth?: OauthSettings;
 }
+
+export interface OauthSettings {
+  /** Whether a 401 can only mean that the server wants OAuth. */
+  isExpected: boolean;
+  clientId?: string;
+  clientSecret?: string;
+  /** The only authorization server that may be used. */
+  issuer?: string;
+  scope?: string;
+  /** With false, none is sent. */
+  resource?: string | false;
+  grantType?: 'authorization_code' | 'client_credentials';
+  /** Where a copy of the gateway's client ID metadata document is published. With false, none is used. */
+  clientMetadataUrl?: string | false;
+  authorizationParams?: Record<string, string>;
+}
+
+/** What a request to a remote server is sent with. Both parts are absent while no account is connected. */
+export interface Credential {
+  accessToken?: string;
+  /** Changes when another account is connected, and not when its token is refreshed. */
+  accountId?: string;
+}
+
+/** Has a request to a remote server sent with the right credential, and once more if that had expired. It rejects with `needs_connection` if a person must act. */
+export type Authorize = (send: (credential: Credential) => Promise<Response>) => Promise<Response>;
+
+/** The page on which a person connects an account to a backend. */
+export const connectUrl = (publicUrl: string, backend: string) => `${publicUrl}/-/connect/${backend}`;
 
 /** The name of each user's private workspace. */
 export const SCRATCH = 'scratch';
@@ -54,7 +110,7 @@ export interface Workspace {
 }
 
 /** Its paths are absolute and free of links. */
-export interface CodexLaunch extends Omit<ProcessLaunch, 'kind'> {
+export interface CodexLaunch extends Omit<ProcessLaunch, 'kind' | 'confinement'> {
   kind: 'codex';
   /** Becomes part of its config.toml. */
   config: JsonObject;

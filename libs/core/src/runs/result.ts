@@ -8,6 +8,7 @@ export interface ToolResult {
   content: ContentBlock[];
   structuredContent?: unknown;
   isError?: boolean;
+  _meta?: JsonObject;
 }
 
 export interface FileInfo {
@@ -66,6 +67,20 @@ export function resultText(result: ToolResult): string {
   );
   if (texts.length > 0) return texts.join('\n').trim();
   return result.structuredContent === undefined ? '' : JSON.stringify(result.structuredContent, null, 2);
+}
+
+/** The URIs that a result links to or embeds. For a prompt or a resource that was read, they are in the structured result. */
+export function namedResources({ content, structuredContent }: ToolResult, isMethod: boolean): string[] {
+  const { messages, contents } =
+    isMethod && isRecord(structuredContent) ? structuredContent : ({} as JsonObject);
+  const records = (list: unknown) => (Array.isArray(list) ? list.filter(isRecord) : []);
+  const blocks = records([...content, ...records(messages).map((message) => message.content)]);
+  const holders = [
+    ...records(blocks.map((block) => (block.type === 'resource_link' ? block : block.resource))),
+    ...records(contents),
+  ];
+  const uris = holders.map(({ uri }) => uri).filter((uri) => typeof uri === 'string');
+  return [...new Set(uris.filter((uri) => !uri.startsWith('toolgate:')))];
 }
 
 /** The blocks that are neither text nor a file: text resources, links to resources, unknown kinds. */

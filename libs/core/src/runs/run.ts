@@ -1,4 +1,4 @@
-import type { ErrorCode } from '../errors.js';
+import { type ErrorCode, type ErrorHints, messageOf, ToolgateError } from '../errors.js';
 import type { StoredResult, ToolResult } from './result.js';
 
 export const RUN_STATUSES = [
@@ -14,10 +14,20 @@ export const RUN_STATUSES = [
 ] as const;
 export type RunStatus = (typeof RUN_STATUSES)[number];
 
-export interface RunError {
+export interface RunError extends ErrorHints {
   code: ErrorCode;
   message: string;
 }
+
+/** A backend's failure, in the form in which it is stored. */
+export function toRunError(reason: unknown): RunError {
+  if (!(reason instanceof ToolgateError)) return { code: 'backend_failed', message: messageOf(reason) };
+  const { code, message, retryAfterS, connectUrl } = reason;
+  return { code, message, retryAfterS, connectUrl };
+}
+
+export const fromRunError = ({ code, message, ...hints }: RunError) =>
+  new ToolgateError(code, message, hints);
 
 /** How a run ends: with the tool's answer, which may be its own error, or with the reason that there is none. */
 export type Outcome = { result: ToolResult } | { error: RunError };

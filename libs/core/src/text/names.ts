@@ -34,3 +34,8 @@ export function quote(text: string, most = 80): string {
 export function printable(text: string, most = 200): string {
   return text.slice(0, most).replace(/[\p{Cc}\p{Cs}]/gu, '\uFFFD');
 }
+
+export function blankOut(text: string, secrets: string[]): string {
+  const longestFirst = [...secrets].sort((a, b) => b.length - a.length);
+  return longestFirst.reduce((rest, secret) => rest.replaceAll(secret, '[secret]'), text);
+}

@@ -60,3 +60,13 @@ test('the paths that callers try in a recursive schema are not kept for ever', (
   for (let depth = 0; depth < 6000; depth++) node = node.property('child');
   expect([node.types, Schema.of(tree) === first]).toEqual([['object'], false]);
 });
+
+test('the names of an object are gathered once, and not again for each of its properties', () => {
+  const names = Array.from({ length: 200 }, (_, at) => `p${at}`);
+  let gathered = 0;
+  const properties = new Proxy(Object.fromEntries(names.map((name) => [name, { type: 'string' }])), {
+    ownKeys: (target) => (gathered++, Reflect.ownKeys(target)),
+  });
+  expect(Schema.of({ type: 'object', properties, required: names }).required()).toEqual(names);
+  expect(gathered).toBe(1);
+});

@@ -1,3 +1,4 @@
+import { ExactNumber } from '../text/exact-number.js';
 import { isRecord, type JsonObject } from '../text/json.js';
 
 const JSON_TYPES = ['string', 'number', 'integer', 'boolean', 'array', 'object', 'null'] as const;
@@ -34,6 +35,7 @@ export class Schema {
   readonly tupleLength: number;
   private readonly children = new Map<string | number | undefined, Schema>();
   private names: ReadonlySet<string> | undefined;
+  private requiredNames: readonly string[] | undefined;
 
   private constructor(
     private readonly root: JsonObject,
@@ -61,8 +63,15 @@ export class Schema {
   admits(value: unknown): boolean {
     const type = typeOf(value);
     return this.forms.some((form) => {
-      const listed = typeof value === 'object' && value !== null ? undefined : choicesOf(form);
-      return listed?.includes(value) ?? typesOf(form)?.some((allowed) => covers(allowed, type)) ?? true;
+      // OpenAPI puts `nullable` beside an `allOf` too, where it has no `type` of its own.
+      if (value === null && form.some((part) => part.nullable === true && part.type === undefined))
+        return true;
+      const listed = type === 'object' || type === 'array' ? undefined : choicesOf(form);
+      return (
+        listed?.some((choice) => plain(choice) === plain(value)) ??
+        typesOf(form)?.some((allowed) => covers(allowed, type)) ??
+        true
+      );
     });
   }
 
@@ -84,13 +93,20 @@ export class Schema {
 
   /** The properties that any branch names. */
   propertyNames(): ReadonlySet<string> {
-    return (this.names ??= new Set(this.forms.flatMap(namesOf)));
+    return (this.names ??= new Set(this.forms.flatMap((form) => [...namesOf(form)])));
   }
 
-  /** The properties that every branch requires. */
-  required(): string[] {
-    const [first = [], ...others] = this.formsFor('object').map(requiredOf);
-    return unique(first).filter((name) => others.every((names) => names.includes(name)));
+  /** The properties that every branch requires. One with a default is not among them, since servers fill it in. */
+  required(): readonly string[] {
+    if (this.requiredNames) return this.requiredNames;
+    const [first = [], ...others] = this.formsFor('object').map((form) => new Set(requiredOf(form)));
+    return (this.requiredNames = [...first].filter(
+      (name) => others.every((names) => names.has(name)) && !this.hasDefault(name),
+    ));
+  }
+
+  hasDefault(property: string): boolean {
+    return this.propertyNames().has(property) && this.property(property).keyword('default').length > 0;
   }
 
   /** Whether properties that it does not name are sure to be welcome. */
@@ -103,7 +119,7 @@ export class Schema {
     const known = this.propertyNames().has(name);
     return this.child(known ? name : undefined, () => {
       // A branch that leaves the property unnamed would drown out what the others say of it.
-      const forms = this.formsFor('object').filter((form) => !known || namesOf(form).includes(name));
+      const forms = this.formsFor('object').filter((form) => !known || namesOf(form).has(name));
       return forms.map((form) => {
         const named = form.flatMap((part) => own(part.properties, name) ?? []);
         return named.length > 0 ? named : form.map(otherProperties);
@@ -155,7 +171,10 @@ export class Schema {
   }
 }
 
+const plain = (value: unknown) => (value instanceof ExactNumber ? value.valueOf() : value);
+
 export function typeOf(value: unknown): JsonType {
+  if (value instanceof ExactNumber) return value.valueOf() % 1 ? 'number' : 'integer';
   if (typeof value === 'string') return 'string';
   if (typeof value === 'boolean') return 'boolean';
   if (typeof value === 'number') return Number.isInteger(value) ? 'integer' : 'number';
@@ -233,9 +252,16 @@ function choicesOf(form: Form): unknown[] | undefined {
   return fixed ? [fixed.const] : form.map((part) => listOf(part.enum)).find((list) => list.length > 0);
 }
 
-function namesOf(form: Form): string[] {
-  const named = form.flatMap((part) => (isRecord(part.properties) ? Object.keys(part.properties) : []));
-  return [...named, ...requiredOf(form)];
+/** They are asked for once for each property, of which there may be thousands. */
+const namesByForm = new WeakMap<Form, ReadonlySet<string>>();
+
+function namesOf(form: Form): ReadonlySet<string> {
+  let names = namesByForm.get(form);
+  if (!names) {
+    const named = form.flatMap((part) => (isRecord(part.properties) ? Object.keys(part.properties) : []));
+    namesByForm.set(form, (names = new Set([...named, ...requiredOf(form)])));
+  }
+  return names;
 }
 
 function requiredOf(form: Form): string[] {
