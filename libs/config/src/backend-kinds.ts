@@ -6,13 +6,21 @@ export interface BackendTraits {
   methods: readonly string[];
   /** Whether its entry may have a `url` in place of a `command`. */
   takesUrl: boolean;
-  /** Whether its tools are the gateway's own, so that their `_meta` may decide a call's session and its timeout. */
+  /** Whether its tools are the gateway's own. Then their schemas are exact, their `_meta` may decide a call's session and timeout, and a door may reword their results. */
   hasOwnTools: boolean;
   /** Whether it may call other backends in the course of a run. One such backend may not call another. */
   callsBackends: boolean;
+  /** Whether its list differs from user to user in any case. Listing it must then start no process. */
+  listsForEachUser: boolean;
 }
 
-const PLAIN: BackendTraits = { methods: [], takesUrl: false, hasOwnTools: false, callsBackends: false };
+const PLAIN: BackendTraits = {
+  methods: [],
+  takesUrl: false,
+  hasOwnTools: false,
+  callsBackends: false,
+  listsForEachUser: false,
+};
 
 /**
  * The values of a backend's `type`. The api reads this table, and must load no code that starts a process. So how to
@@ -20,12 +28,13 @@ const PLAIN: BackendTraits = { methods: [], takesUrl: false, hasOwnTools: false,
  */
 export const BACKEND_KINDS = {
   mcp: { ...PLAIN, methods: READ_METHODS, takesUrl: true },
-  command: PLAIN,
+  command: { ...PLAIN, hasOwnTools: true },
   codex: {
     ...PLAIN,
     methods: ['prompts/get', 'completion/complete'],
     hasOwnTools: true,
     callsBackends: true,
+    listsForEachUser: true,
   },
 } satisfies Record<string, BackendTraits>;
 

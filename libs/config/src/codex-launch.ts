@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, join, resolve } from 'node:path';
 import { type CodexLaunch, isRecord, type JsonObject, type ProcessLaunch, SCRATCH } from '@toolgate/core';
+import { gatewayFiles } from './gateway-files.js';
 import type { BackendConfig } from './schema/backend.js';
 import { homeOf, variable, type Variables, type LaunchContext } from './variables.js';
 import { resolveWorkspace, withoutLinks } from './workspaces.js';
@@ -28,6 +29,10 @@ export function isCodexInstalled(): boolean {
   return pinnedCodex() !== undefined || isOnPath(process.env);
 }
 
+/** Holds the operator's own login. */
+export const operatorsCodexHome = (env: Variables) =>
+  variable(env, 'CODEX_HOME') ?? join(homeOf(env), '.codex');
+
 /** Adds Codex's own settings to the launch of its program. `fill` expands placeholders. */
 export function toCodexLaunch(
   { template, file, roles, lenses }: BackendConfig,
@@ -49,12 +54,7 @@ export function toCodexLaunch(
     isUsers: entry.users?.includes(user.name) ?? true,
     workspace: resolveWorkspace(name, entry, { file, fill, secrets: context.user?.secrets }),
   }));
-  const operatorHome = program.env.CODEX_HOME ?? variable(env, 'CODEX_HOME') ?? join(homeOf(env), '.codex');
-  const secretFiles = Object.keys(env).filter(
-    (name) =>
-      (name.endsWith('_FILE') && /^(TOOLGATE|FREEMYGPT|DATABASE|REDIS)_/.test(name)) ||
-      name === `${file.tokenEnv ?? ''}_FILE`,
-  );
+  const operatorHome = program.env.CODEX_HOME ?? operatorsCodexHome(env);
   const pinned =
     template.command === undefined || (program.command === 'codex' && !isOnPath(program.env))
       ? pinnedCodex()
@@ -84,15 +84,7 @@ export function toCodexLaunch(
       ...named.flatMap(({ isUsers, workspace }) => (isUsers ? [workspace] : [])),
     ],
     hidden: [
-      ...[
-        file.path,
-        operatorHome,
-        context.dataDir ?? [],
-        SYSTEM_SECRETS,
-        secretFiles.map((name) => resolve(env[name] ?? '')),
-      ]
-        .flat()
-        .map(withoutLinks),
+      ...[...gatewayFiles(file, context), operatorHome, ...SYSTEM_SECRETS].map(withoutLinks),
       ...named.flatMap(({ isUsers, workspace }) => (isUsers ? [] : (workspace.path ?? []))),
     ],
     // One person's login never serves another.

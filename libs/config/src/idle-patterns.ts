@@ -3,7 +3,7 @@ import type { BackendConfig } from './schema/backend.js';
 
 /** A misspelt pattern would leave a tool open that was meant to be shut. `tools` are all that the backend lists. */
 export function idlePatterns(
-  { askTools, disabledTools, enabledTools = [] }: BackendConfig,
+  { askTools, disabledTools, enabledTools = [], toolOverrides }: BackendConfig,
   tools: string[],
 ): string[] {
   const names = [...tools, ...READ_METHODS];
@@ -11,9 +11,12 @@ export function idlePatterns(
     ask_tools: askTools,
     disabled_tools: disabledTools,
     enabled_tools: enabledTools,
+    tools: [...toolOverrides.keys()],
   }).flatMap(([key, patterns]) =>
     patterns
-      .filter((pattern) => !names.some((name) => matchesWildcard(pattern, name)))
+      .filter((pattern) =>
+        key === 'tools' ? !tools.includes(pattern) : !names.some((name) => matchesWildcard(pattern, name)),
+      )
       .map(
         (pattern) =>
           `${key}: ${quote(pattern)} matches no tool. Nearest: ${nearestNames(pattern, tools).join(', ')}.`,

@@ -1,14 +1,15 @@
 import { createRequire } from 'node:module';
 import { basename, dirname, resolve } from 'node:path';
 import { type Launch, matchesWildcard, ToolgateError } from '@toolgate/core';
+import { MINIMAL, passwordsIn, usualVariables } from './child-environment.js';
 import { toCodexLaunch } from './codex-launch.js';
-import { parsePlaceholders } from './placeholders.js';
+import { confined } from './confinement.js';
+import { dependsOnUser, parsePlaceholders } from './placeholders.js';
 import type { BackendConfig, ConfigFile } from './schema/backend.js';
+import { toOauthSettings } from './schema/oauth.js';
 import { expandHome, homeOf, type LaunchContext, variable } from './variables.js';
 import { withoutLinks } from './workspaces.js';
 
-/** What every child gets: enough to find programs and to read text. */
-const MINIMAL = ['PATH', 'HOME', 'USER', 'LOGNAME', 'SHELL', 'LANG', 'LC_*', 'TZ', 'TMPDIR', 'TERM'];
 const GATEWAYS_OWN = ['TOOLGATE_*', 'FREEMYGPT_*', 'DATABASE_URL*', 'REDIS_URL*', 'PGPASSWORD', 'PGPASSFILE'];
 const SECRET_NAME = /key|token|secret|passw|credential|auth|cookie|dsn/i;
 /** Blanking out a shorter value would garble messages, and it is no secret. */
@@ -94,16 +95,18 @@ export function resolveLaunch(backend: BackendConfig, context: LaunchContext): L
       ...searchParams.values(),
       ...pathname.split('/').filter(({ length }) => length >= 20),
     ];
+    const oauth = toOauthSettings({ url, headers, oauth: template.oauth }, fill);
     return {
       kind: 'http',
       transport: template.transport ?? 'auto',
       url,
       headers,
-      secrets: secrets([...inHeaders, ...inUrl]),
+      oauth,
+      secrets: secrets([...inHeaders, ...inUrl, oauth?.clientSecret ?? '']),
     };
   }
 
-  const inheritable = [...MINIMAL, ...(template.inherit_env ?? [])];
+  const inheritable = [...usualVariables(template.command), ...(template.inherit_env ?? [])];
   const inherited = Object.entries(context.env ?? process.env).flatMap(([name, value]): [string, string][] =>
     value !== undefined &&
     !isGatewaysOwn(name, file) &&
@@ -121,10 +124,19 @@ export function resolveLaunch(backend: BackendConfig, context: LaunchContext): L
     cwd: template.cwd === undefined ? undefined : resolve(file.dir, fill(template.cwd)),
     secrets: secrets([
       ...Object.entries(env).flatMap(([name, value]) => (SECRET_NAME.test(name) ? [value] : [])),
+      ...passwordsIn(Object.values(env)),
       ...secretArguments(args),
     ]),
   };
-  if (kind !== 'codex') return { ...program, kind: kind === 'mcp' ? 'stdio' : 'command' };
+  if (kind !== 'codex') {
+    // A folder or a host is no secret, even if a variable names it.
+    const fillOpenly = (value: string) => expand(value, file, context);
+    const { sandbox } = template;
+    return {
+      ...(typeof sandbox === 'object' ? confined(backend, sandbox, program, context, fillOpenly) : program),
+      kind: kind === 'mcp' ? 'stdio' : 'command',
+    };
+  }
   const launch = toCodexLaunch(backend, program, context, fill);
   const gateways = Object.entries(context.env ?? process.env).flatMap(([name, value = '']) =>
     isGatewaysOwn(name, file) &&
@@ -138,8 +150,7 @@ export function resolveLaunch(backend: BackendConfig, context: LaunchContext): L
 /** The folders of a backend's workspaces, less those whose path depends on the user. */
 export function commonWorkspaceFolders({ template, file }: BackendConfig): string[] {
   return Object.values(template.workspaces ?? {}).flatMap(({ path }) =>
-    path === undefined ||
-    parsePlaceholders(path).some(({ kind }) => ['user', 'user_dir', 'secret'].includes(kind))
+    path === undefined || dependsOnUser(path)
       ? []
       : [withoutLinks(resolve(file.dir, expand(path, file, {})))],
   );

@@ -225,7 +225,7 @@ test('default retention shrinks to fit that of runs', () => {
 });
 
 test("the starter's commented examples are valid too", () => {
-  writeStarterConfig(join(dir, 'starter.yaml'));
+  writeStarterConfig(join(dir, 'starter.yaml'), { canSandbox: false });
   const uncommented = readFileSync(join(dir, 'starter.yaml'), 'utf8').replace(
     /^( *)# (?= *[a-z_]+:)/gm,
     '$1',
@@ -270,5 +270,58 @@ test("Toolgate's sections hold in another client's file, and a second list of se
     approvals: { approver: 'admin' },
     limits: { callsPerMinute: 2 },
     warnings: [expect.stringMatching(/ servers: .*Move them to mcpServers/)],
+  });
+});
+
+describe('oauth', () => {
+  const remote = (rest) => `backends:\n  a: { url: 'https://a.example/mcp', ${rest} }`;
+
+  test('is filled in, with its secret among those to blank out, and is off beside a key', () => {
+    expect(
+      launchOf(
+        load(remote("oauth: { client_id: 1.10, client_secret: '${KEY}', scopes: [a, b], resource: false }")),
+      ),
+    ).toMatchObject({
+      oauth: { clientId: '1.10', clientSecret: 'hunter22', scope: 'a b', resource: false },
+      secrets: ['hunter22'],
+    });
+    const settings = [
+      'oauth: true',
+      'oauth: {}',
+      'scope: user',
+      'oauth: false',
+      'headers: { authorization: x }',
+      'headers: { X-Api-Key: x }',
+      'headers: { X-Api-Key: x }, oauth: true',
+    ];
+    expect(settings.map((each) => launchOf(load(remote(each))).oauth?.isExpected)).toEqual([
+      true,
+      true,
+      false,
+      undefined,
+      undefined,
+      undefined,
+      true,
+    ]);
+  });
+
+  test.each([
+    ['oauth: { clientid: x }', /:2: backends.a.oauth.clientid: .*Did you mean client_id/],
+    ['oauth: { client_secret: x }', /Needs client_id/],
+    ['oauth: { grant_type: client_credentials }', /Needs client_id and client_secret/],
+    ['oauth: { authorization_params: { state: x } }', /sets this parameter itself/],
+    ['oauth: {}, headers: { Authorization: x }', /Contradicts the Authorization header/],
+    ['oauth: maybe', /Must be a mapping/],
+  ])('%s is refused', (rest, message) => expect(() => load(remote(rest))).toThrow(message));
+
+  test("of another client's file is left to that client", () => {
+    const config = load(
+      '{"mcpServers": {"a": {"url": "https://a.example", "oauth": {"clientId": "x", "callbackPort": 1}}}}',
+      'claude.json',
+    );
+    expect([launchOf(config).oauth, config.warnings]).toEqual([
+      { isExpected: false },
+      [expect.stringContaining('does not use this key')],
+    ]);
   });
 });

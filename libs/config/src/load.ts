@@ -86,7 +86,10 @@ export function parseConfig(
     ]);
   const parsed = configFile.safeParse(value);
   if (!parsed.success) throw refuse(parsed.error.issues);
-  const file = { path, dir: dirname(path), tokenEnv: parsed.data.auth.tokenEnv };
+  const sandboxWrites = Object.values(parsed.data.backends).flatMap(({ sandbox }) =>
+    typeof sandbox === 'object' ? sandbox.write : [],
+  );
+  const file = { path, dir: dirname(path), tokenEnv: parsed.data.auth.tokenEnv, sandboxWrites };
   const backends = Object.entries(parsed.data.backends).flatMap(([name, entry]) =>
     entry.enabled ? [toBackend(name, entry, file)] : [],
   );

@@ -44,3 +44,7 @@ function parseOne(inside: string): Piece {
 }
 
 const refuse = (message: string) => new ToolgateError('bad_config', message);
+
+/** Whether the value may differ from one user to the next. */
+export const dependsOnUser = (value: string) =>
+  parsePlaceholders(value).some(({ kind }) => ['user', 'user_dir', 'secret'].includes(kind));

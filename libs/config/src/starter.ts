@@ -19,8 +19,12 @@ const NO_CODEX = `
   #   type: codex
 `;
 
+const SANDBOX = 'sandbox: true # it sees only its own folder, and has no network; see docs/sandbox.md';
+const NO_SANDBOX = '# sandbox: true # this machine cannot make one yet; "toolgate doctor" says why';
+
 const starter = (
   codex: string,
+  sandbox: string,
 ) => `# Toolgate's config. An edit takes effect when you save it; docs/config.md has every key.
 
 backends:
@@ -29,6 +33,7 @@ backends:
     type: mcp
     command: mcp-server-memory
     scope: user # one process for each user
+    ${sandbox}
     env:
       MEMORY_FILE_PATH: "\${user_dir}/memory.jsonl"
 
@@ -38,6 +43,7 @@ backends:
     command: mcp-server-filesystem
     args: ["\${user_dir}"]
     scope: user
+    ${sandbox}
     # ask_tools: [write_*] # a person approves each of these calls
 ${codex}
   # A remote MCP server, over Streamable HTTP or SSE:
@@ -56,6 +62,6 @@ ${codex}
 #   trusted_proxies: [loopback] # set this behind a tunnel or proxy on this machine
 `;
 
-export function writeStarterConfig(path: string): void {
-  writeWhole(path, starter(isCodexInstalled() ? CODEX : NO_CODEX));
+export function writeStarterConfig(path: string, { canSandbox }: { canSandbox: boolean }): void {
+  writeWhole(path, starter(isCodexInstalled() ? CODEX : NO_CODEX, canSandbox ? SANDBOX : NO_SANDBOX));
 }

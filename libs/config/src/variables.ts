@@ -18,5 +18,7 @@ export function expandHome(path: string, env: Variables): string {
 export interface LaunchContext {
   env?: Variables;
   dataDir?: string;
+  /** Takes the place of DATA_DIR/packages. */
+  packagesDir?: string;
   user?: { name: string; dir: string; secrets?: Variables };
 }

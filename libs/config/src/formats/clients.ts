@@ -1,4 +1,5 @@
 import { isRecord, type JsonObject } from '@toolgate/core';
+import { OVERRIDE_KEYS } from '../schema/tool-overrides.js';
 import { Literal, type Path } from './document.js';
 
 /** Where Claude and Cursor, VS Code (in mcp.json and in settings.json) and Codex keep their servers. */
@@ -53,10 +54,12 @@ export function translate(value: unknown, backendKeys: string[]): Translation {
     if (name !== original)
       warnings.push({ path: ['backends', name], message: `Renamed to ${name}, to fit in a URL.` });
     if (!isRecord(entry)) return [name, entry];
-    const known = Object.entries(translateEntry(entry)).filter(([key]) => {
-      if (!backendKeys.includes(key))
+    const known = Object.entries(translateEntry(entry)).filter(([key, given]) => {
+      // A client's `oauth` describes how that client is registered, with its own redirect URL.
+      const isUsed = backendKeys.includes(key) && key !== 'oauth' && (key !== 'tools' || areOverrides(given));
+      if (!isUsed)
         warnings.push({ path: ['backends', name, key], message: 'Toolgate does not use this key.' });
-      return backendKeys.includes(key);
+      return isUsed;
     });
     return [name, Object.fromEntries(known)];
   });
@@ -73,6 +76,11 @@ export function translate(value: unknown, backendKeys: string[]): Translation {
     warnings,
   };
 }
+
+/** Other clients have a `tools` of their own, such as a list of names or each tool's approval mode. */
+const areOverrides = (tools: unknown) =>
+  isRecord(tools) &&
+  Object.values(tools).some((tool) => isRecord(tool) && OVERRIDE_KEYS.some((key) => key in tool));
 
 function translateEntry(entry: JsonObject): JsonObject {
   const {

@@ -10,10 +10,14 @@ import {
 } from '@toolgate/core';
 import { z } from 'zod';
 import { BACKEND_KINDS, type BackendKind, type BackendTraits } from '../backend-kinds.js';
+import { isLauncher } from '../child-environment.js';
 import { secretNamesIn } from '../placeholders.js';
 import { approver } from './approvals.js';
 import { CODEX_KEYS, codexKeys, readCodexCommand } from './codex.js';
+import { hasOwnAuthorization, mayUseOauth, oauth } from './oauth.js';
 import { roleKeys } from './roles.js';
+import { sandbox, TIGHTEST } from './sandbox.js';
+import { type ToolOverride, toolOverrides } from './tool-overrides.js';
 import { choice, count, flag, headerMap, list, seconds, section, text, textMap } from './values.js';
 import { withoutPort } from './workspace.js';
 
@@ -29,6 +33,8 @@ const shape = {
   url: text.optional(),
   headers: headerMap.optional(),
   transport: choice(['http', 'sse']).optional(),
+  oauth: oauth.optional(),
+  sandbox: sandbox.optional(),
   ...codexKeys,
   ...roleKeys,
   scope: choice(['shared', 'user', 'stateless']).optional(),
@@ -36,13 +42,16 @@ const shape = {
   required: flag.default(false),
   enabled_tools: list(text).optional(),
   disabled_tools: list(text).default([]),
+  tools: toolOverrides.default({}),
+  pin_tools: flag.default(false),
   ask_tools: list(text).default([]),
   ask: choice(['never', 'destructive']).default('never'),
   approver: approver.optional(),
+  check_arguments: flag.default(true),
   /** Too low stops slow tools half-way; too high lets a hung call keep its turn. */
   default_timeout_s: seconds(0.1).optional(),
-  /** Too low fails a server that downloads itself first; too high keeps callers waiting for a hung one. */
-  startup_timeout_s: seconds(0.1).default(30),
+  /** Too low fails a server that is slow to start; too high keeps callers waiting for a hung one. */
+  startup_timeout_s: seconds(0.1).optional(),
   /** Too low loses a server's memory and pays for its start again; too high costs RAM. 0 is never. */
   idle_timeout_s: seconds(0).default(600),
   /** Above `running_per_user`, so that by default one user cannot take every turn. */
@@ -51,24 +60,47 @@ const shape = {
 
 export const BACKEND_KEYS = Object.keys(shape);
 
-export const backendEntry = section(shape).superRefine((entry, context) => {
+/** A `sandbox` is left blank when its last line is commented out. That must tighten it, and not remove it. */
+const withBlankSandbox = section(shape).transform((entry) => {
+  const isProgram = entry.url === undefined && !codexCommandOf(entry);
+  return { ...entry, sandbox: entry.sandbox === null ? (isProgram ? TIGHTEST : undefined) : entry.sandbox };
+});
+
+export const backendEntry = withBlankSandbox.superRefine((entry, context) => {
   const refuse = (key: string, message: string) => context.addIssue({ code: 'custom', path: [key], message });
   const given = (...keys: (keyof typeof entry)[]) => keys.filter((key) => entry[key] !== undefined);
   if (entry.url === undefined) {
     if (!entry.command && entry.type !== 'codex')
       refuse('command', 'Is missing. Name the program to start, or give the url of a remote server.');
-    for (const key of given('headers', 'transport')) refuse(key, 'Needs url. Add that, or remove this.');
+    for (const key of given('headers', 'transport', 'oauth'))
+      refuse(key, 'Needs url. Add that, or remove this.');
   } else {
     if (!BACKEND_KINDS[entry.type].takesUrl) refuse('url', 'Needs type: mcp.');
+    if (entry.oauth && hasOwnAuthorization(entry))
+      refuse('oauth', 'Contradicts the Authorization header, or the password in url. Remove one.');
     for (const key of given('command', 'cwd'))
       refuse(key, 'Contradicts url: a backend is started here or is remote. Remove one.');
+    if (entry.sandbox !== undefined) refuse('sandbox', 'A remote server does not run here. Remove this.');
   }
   if (!codexCommandOf(entry)) {
     for (const key of given(...CODEX_KEYS, 'roles', 'lenses'))
       refuse(key, 'Needs type: codex, with Codex as its command.');
-  } else if (entry.scope !== undefined && entry.scope !== 'user') {
-    refuse('scope', 'Each user has their own Codex. Remove this.');
+    if (typeof entry.sandbox === 'string')
+      refuse(
+        'sandbox',
+        `${entry.sandbox} is for type: codex. Write true, false, or a mapping with read, write and network.`,
+      );
+  } else {
+    if (entry.scope !== undefined && entry.scope !== 'user')
+      refuse('scope', 'Each user has their own Codex. Remove this.');
+    if (typeof entry.sandbox === 'object')
+      refuse(
+        'sandbox',
+        "Codex has a sandbox of its own. Remove this, and use sandbox_read and a workspace's network.",
+      );
   }
+  if (entry.pin_tools && BACKEND_KINDS[entry.type].hasOwnTools)
+    refuse('pin_tools', "This backend's tools are the gateway's own, and cannot change. Remove this.");
   if (entry.sandbox === 'none' && entry.escalations === 'ask')
     refuse(
       'escalations',
@@ -102,6 +134,8 @@ export type Template = Pick<
   | 'url'
   | 'headers'
   | 'transport'
+  | 'oauth'
+  | 'sandbox'
   | keyof typeof codexKeys
 >;
 
@@ -116,16 +150,28 @@ export interface BackendConfig {
   secretNames: string[];
   /** Those of them that only a workspace's token uses. The backend starts without these. */
   optionalSecretNames: string[];
+  /** Which of `${user}` and `${user_dir}` it has. With either, one user's instance may differ from another's. */
+  namesUser: ('user' | 'user_dir')[];
+  /** Set if people can connect accounts to it. It stands for its `url`, so that no account is used with another server. */
+  accountServer?: string;
   /** As written. Null for a remote server, whose URL may hold a secret. */
   command: string | null;
   scope: NonNullable<BackendEntry['scope']>;
+  /** Null for a remote server, which does not run here. */
+  isSandboxed: boolean | null;
   required: boolean;
   enabledTools?: string[];
   disabledTools: string[];
+  /** By the server's own tool names. */
+  toolOverrides: ReadonlyMap<string, ToolOverride>;
+  /** Whether new and changed tools wait for an admin. */
+  pinsTools: boolean;
   askTools: string[];
   askDestructive: boolean;
   /** Overrides `approvals.approver`. */
   approver: BackendEntry['approver'];
+  /** False for a server whose schemas cannot be trusted at all. */
+  checksArguments: boolean;
   defaultTimeoutS: number;
   startupTimeoutS: number;
   idleTimeoutS: number;
@@ -143,6 +189,8 @@ export interface ConfigFile {
   path: string;
   dir: string;
   tokenEnv?: string;
+  /** The `sandbox.write` of all its backends, as written. */
+  sandboxWrites: string[];
 }
 
 /** Warnings about the parts of a `type: codex` entry that will not work as they are written. */
@@ -184,12 +232,15 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
     url,
     headers,
     transport,
+    oauth: entry.oauth,
+    sandbox: entry.sandbox,
     ...Object.fromEntries(CODEX_KEYS.map((key) => [key, entry[key]])),
     codex_config,
   };
   const secretNames = secretNamesIn(JSON.stringify(template));
   const workspaces = Object.values(entry.workspaces ?? {}).map((each) => ({ ...each, token: undefined }));
   const neededToStart = secretNamesIn(JSON.stringify({ ...template, workspaces }));
+  const startupTimeoutS = entry.startup_timeout_s ?? (isLauncher(command) ? 180 : 30);
   return {
     name,
     type,
@@ -201,20 +252,33 @@ export function toBackend(name: string, entry: BackendEntry, file: ConfigFile): 
     lenses,
     file,
     secretNames,
+    namesUser: (['user', 'user_dir'] as const).filter((kind) =>
+      JSON.stringify(template).includes(`\${${kind}}`),
+    ),
     optionalSecretNames: secretNames.filter((secret) => !neededToStart.includes(secret)),
+    accountServer:
+      mayUseOauth(entry) && !(entry.oauth && entry.oauth.grant_type === 'client_credentials')
+        ? sha256(url ?? '')
+        : undefined,
     command: command ?? (codex ? 'codex' : null),
+    isSandboxed: url === undefined ? (codex ? entry.sandbox !== 'none' : entry.sandbox !== undefined) : null,
     required: entry.required,
     enabledTools: entry.enabled_tools,
     disabledTools: entry.disabled_tools,
+    toolOverrides: new Map(Object.entries(entry.tools)),
+    pinsTools: entry.pin_tools,
     askTools: entry.ask_tools,
     askDestructive: entry.ask === 'destructive',
     approver: entry.approver,
+    checksArguments: entry.check_arguments,
     defaultTimeoutS: entry.default_timeout_s ?? (codex ? 600 : 120),
-    startupTimeoutS: entry.startup_timeout_s,
+    startupTimeoutS,
     idleTimeoutS: entry.idle_timeout_s,
     concurrency: entry.concurrency,
+    // During a rolling upgrade two versions must agree on it, so a default that has changed stays out of it.
     fingerprint: sha256(
-      canonicalJson([type, scope, template, roles, lenses, entry.startup_timeout_s, file.tokenEnv]),
+      canonicalJson([type, scope, template, roles, lenses, entry.startup_timeout_s ?? 30, file.tokenEnv]) +
+        (entry.pin_tools ? 'pinned' : ''),
     ),
   };
 }

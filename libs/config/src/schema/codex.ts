@@ -54,7 +54,6 @@ export const codexKeys = {
       ),
     )
     .optional(),
-  sandbox: choice(['isolated', 'none']).optional(),
   sandbox_read: list(text).optional(),
   escalations: choice(['decline', 'ask']).optional(),
 };

@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { z } from 'zod';
 import { approvals } from './approvals.js';
 import { backendEntry } from './backend.js';
-import { count, lifetime, list, seconds, section, text } from './values.js';
+import { count, flag, lifetime, list, seconds, section, text } from './values.js';
 
 const DAY_S = 86_400;
 
@@ -26,6 +26,19 @@ const oidc = section({
   ),
   client_id: text,
 }).transform((value) => ({ issuer: value.issuer, clientId: value.client_id }));
+
+const oauth = section({
+  client_metadata_documents: flag.default(true),
+  resource_aliases: list(
+    text.refine(
+      (value) => /^https?:\/\//i.test(value) && URL.canParse(value),
+      'Must be a URL such as https://tunnel.example.com/mcp.',
+    ),
+  ).default([]),
+}).transform((value) => ({
+  clientMetadataDocuments: value.client_metadata_documents,
+  resourceAliases: value.resource_aliases,
+}));
 
 const server = section({
   /** Too low makes callers poll; too high and their own fetcher gives up first, at about 60 s. */
@@ -96,11 +109,12 @@ const NO_BACKENDS =
 export const configFile = section({
   auth: section({
     oidc: oidc.optional(),
+    oauth: oauth.prefault({}),
     token_env: text
       .refine((name) => /^[A-Za-z_]\w*$/.test(name), 'Must be the name of a variable, not the token itself.')
       .optional(),
   })
-    .transform((value) => ({ tokenEnv: value.token_env, oidc: value.oidc }))
+    .transform((value) => ({ tokenEnv: value.token_env, oidc: value.oidc, oauth: value.oauth }))
     .prefault({}),
   server: server.prefault({}),
   limits: limits.prefault({}),

@@ -81,8 +81,8 @@ export function section<Shape extends z.ZodRawShape>(shape: Shape) {
             message: `Unknown key. Did you mean ${nearestNames(key, known, 1).join('')}?`,
           });
         }
-        // Blank, it would mean every tool, which is not what someone who emptied the list intends.
-        return item !== null || key === 'enabled_tools';
+        // Taken as absent, these would allow everything, which is not what someone who emptied them intends.
+        return item !== null || key === 'enabled_tools' || key === 'sandbox';
       });
       return Object.fromEntries(entries);
     },
