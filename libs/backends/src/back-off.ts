@@ -1,4 +1,4 @@
-import { messageOf, ToolgateError } from '@toolgate/core';
+import { fromRunError, toRunError } from '@toolgate/core';
 
 const FIRST_MS = 500;
 const LONGEST_MS = 30_000;
@@ -18,11 +18,11 @@ export class BackOff {
   check(): void {
     const waitS = Math.ceil((this.notBefore - performance.now()) / 1000);
     if (waitS > 0) {
-      const code = this.last instanceof ToolgateError ? this.last.code : 'backend_failed';
-      throw new ToolgateError(
-        code,
-        `${messageOf(this.last)}\nA call in ${waitS} s will try to start it again.`,
-      );
+      const last = toRunError(this.last);
+      throw fromRunError({
+        ...last,
+        message: `${last.message}\nA call in ${waitS} s will try to start it again.`,
+      });
     }
   }
 

@@ -1,4 +1,5 @@
-import type { Escalation, JsonObject, Logger, Tool, ToolResult } from '@toolgate/core';
+import type { Authorize, Details, Escalation, JsonObject, Logger, Tool, ToolResult } from '@toolgate/core';
+import type { Blocked } from '@toolgate/sandbox';
 import type { Supervisor } from './process/supervisor.js';
 
 /** The most that one message from a backend, and so one result, may take. */
@@ -24,14 +25,18 @@ export interface CallOptions {
   deadline: number;
   /** Reports what happens on the way, such as `progress`. */
   onEvent: (type: string, data: JsonObject) => void;
-  /** Asks the caller, as for an elicitation. Resolves to nothing if they cannot or will not answer. */
-  ask: (method: string, params: JsonObject, signal: AbortSignal) => Promise<unknown>;
+  /** What the caller sent beside the arguments, such as its own `_meta`. */
+  extraParams?: JsonObject;
+  /** The methods that the caller can be asked. */
+  canAnswer: string[];
+  /** Asks the caller, as for an elicitation. Resolves to nothing if they cannot answer, or have not when `signal` aborts. `key` is the server's name for the question. */
+  ask: (method: string, params: JsonObject, signal: AbortSignal, key?: string) => Promise<unknown>;
   /** Asks the admins. Resolves to whether one approved. */
   escalate: (escalation: Escalation, signal: AbortSignal) => Promise<boolean>;
   gateway: Gateway;
   /** The trace context of the call's span, for a server that traces its own work. */
   traceparent?: string;
-  run: { id: string; sessionId: string | null };
+  run: { id: string; sessionId: string | null; tokenId: string };
 }
 
 /** One instance of a backend. Whatever goes wrong with it is a `ToolgateError` with no secret in it. */
@@ -39,11 +44,17 @@ export interface Backend {
   /** Does nothing if it is up. After failures it rejects at once for a while, with the last of them. */
   start(): Promise<void>;
   listTools(): Promise<Tool[]>;
+  /** What else it offers. Its resources can be many, so they are listed only if `withResources`. */
+  describe?(withResources: boolean): Promise<Details>;
+  /** Its instructions for a model, which it gave as it started. */
+  instructions?(): string | undefined;
+  /** Makes these the resources whose changes it reports. It gives the reason for each that it could not subscribe to. */
+  watch?(uris: string[]): Promise<Map<string, string>>;
   /** Whether the tool acts on a running call, and so must not wait for a turn behind it. */
   isUrgent?(tool: string): boolean;
   /** A tool's own error is a result. */
   call(tool: string, args: JsonObject, options: CallOptions): Promise<ToolResult>;
-  /** Another MCP request. Its answer, or for a list all its entries, is the structured result. */
+  /** Another MCP request. Its answer is the structured result. */
   request?(method: string, params: JsonObject, options: CallOptions): Promise<ToolResult>;
   /** For the admins: whether a call would find it up, and the end of its stderr. */
   status(): { up: boolean; stderr: string };
@@ -61,8 +72,16 @@ export interface BackendOptions<L> {
   /** While false, its stderr may hold one user's data, and is kept from the others. */
   hasOneUser: () => boolean;
   log: Logger;
-  /** Called when it starts and whenever its tools change. */
+  /** Signs its requests in, for a remote server that may use OAuth. */
+  authorize?: Authorize;
+  /** Called with its tools when it starts, and whenever it announces a change of any of its lists. */
   onTools: (tools: Tool[]) => void;
+  /** Called before each time that a call is sent to an MCP server. It rejects to keep the call from being sent. */
+  beforeCall?: (tool: string) => Promise<void> | undefined;
+  /** Called when its sandbox refuses a connection, at most once an hour for each host. */
+  onBlocked?: (blocked: Blocked) => void;
+  /** Called when a resource that it watches has changed. */
+  onUpdate?: (uri: string) => void;
   /** Called when its process dies or does not start, in words for the admins. */
   onFault: (message: string) => void;
 }

@@ -1,12 +1,9 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { jest } from '@jest/globals';
-import { toNodeHandler } from '@modelcontextprotocol/node';
-import { createMcpHandler, McpServer } from '@modelcontextprotocol/server';
 import { CommandBackend, createMcpBackend, Supervisor } from './index.js';
 
 const UNRULY = resolve('apps/e2e/fixtures/unruly-server.js');
@@ -57,7 +54,13 @@ async function started(launch, more) {
 }
 
 const call = (backend, tool, args = {}, options = {}) =>
-  backend.call(tool, args, { signal: new AbortController().signal, onEvent() {}, ...options });
+  backend.call(tool, args, {
+    signal: new AbortController().signal,
+    deadline: Infinity,
+    canAnswer: [],
+    onEvent() {},
+    ...options,
+  });
 const textOf = async (...args) => (await call(...args)).content[0].text;
 
 /** A call, once it has reported progress and so is known to be running. */
@@ -130,7 +133,7 @@ describe('a stdio server', () => {
   });
 
   test('that fails to start is not started again at once', async () => {
-    const backend = make({ args: [UNRULY, `--fail-first-start=${join(dir, 'marker')}`] });
+    const backend = make({ args: [UNRULY, `--needs=${join(dir, 'marker')}`] });
     await expect(backend.start()).rejects.toThrow(/exited with code 4.*not ready yet/s);
     await expect(backend.start()).rejects.toThrow(/not ready yet\nA call in 1 s/);
   });
@@ -224,17 +227,6 @@ describe('a remote server', () => {
     expect([message.includes('401'), message.includes('hunter22')]).toEqual([true, false]);
   });
 
-  test('that speaks only a later revision is named as such', async () => {
-    const handler = createMcpHandler(() => new McpServer({ name: 'new', version: '1' }), {
-      legacy: 'reject',
-    });
-    const server = createServer(toNodeHandler(handler)).listen(0, '127.0.0.1');
-    servers.push({ kill: () => server.close().closeAllConnections() });
-    await once(server, 'listening');
-    const url = `http://127.0.0.1:${server.address().port}`;
-    await expect(started({ kind: 'http', transport: 'auto', url })).rejects.toThrow('later than 2025-11-25');
-  });
-
   test('that restarted between calls is joined again, for all the calls that find out at once', async () => {
     const server = await serve();
     const backend = await started(server.at('/mcp'));
@@ -266,6 +258,56 @@ describe('a remote server', () => {
     },
   );
 });
+
+describe.each([['stdio'], ['--http'], ['--http', '--also-2025']].map((flags) => [flags]))(
+  'a server of revision 2026-07-28, with %j',
+  (flags) => {
+    async function join(more) {
+      const args = [resolve('apps/e2e/fixtures/modern-server.js'), ...flags];
+      if (flags[0] === 'stdio') return started({ args }, more);
+      servers.push(spawn(process.execPath, args));
+      const url = `http://127.0.0.1:${String((await once(servers.at(-1).stdout, 'data'))[0]).trim()}`;
+      return started({ kind: 'http', transport: 'auto', url }, more);
+    }
+
+    test('gives its instructions, gets an argument that is also a header, and has its log lines passed on', async () => {
+      const backend = await join();
+      const events = [];
+      await call(backend, 'test_logging_tool', {}, { onEvent: (_type, { data }) => events.push(data) });
+      expect([
+        (await backend.describe(false)).instructions,
+        await textOf(backend, 'regional', { region: 'Zürich' }),
+        events,
+      ]).toEqual(['A modern server.', 'Zürich', ['A line.']]);
+    });
+
+    test("asks in rounds under its own keys, and is told what the call's own caller can answer", async () => {
+      const backend = await join();
+      const caller = {
+        canAnswer: ['elicitation/create', 'roots/list'],
+        ask: async (_method, _params, _signal, key) => ({ action: 'accept', content: { key } }),
+      };
+      expect(await textOf(backend, 'test_input_required_result_multi_round', {}, caller)).toContain(
+        '{"key":"step2"}',
+      );
+      expect(Object.keys(JSON.parse(await textOf(backend, 'capabilities', {}, caller)))).toEqual([
+        'elicitation',
+        'extensions',
+      ]);
+      expect((await call(backend, 'test_missing_capability', {}, caller))._meta).toMatchObject({
+        'toolgate/error': { code: -32021 },
+      });
+    });
+
+    test('announces a new tool', async () => {
+      let names = [];
+      const backend = await join({ onTools: (tools) => (names = tools.map(({ name }) => name)) });
+      // The first changes may come before the gateway's subscription is in place.
+      while (!names.includes('added_0')) await call(backend, 'test_trigger_tool_change');
+      expect(names).toContain('regional');
+    });
+  },
+);
 
 describe('a command', () => {
   const sh = (script) => ({ kind: 'command', command: 'sh', args: ['-c', script] });

@@ -1,5 +1,3 @@
-import { access, constants } from 'node:fs/promises';
-import { delimiter, resolve } from 'node:path';
 import {
   isRecord,
   type JsonObject,
@@ -9,8 +7,9 @@ import {
   unlessAborted,
 } from '@toolgate/core';
 import { type Backend, type BackendOptions, type CallOptions, MAX_MESSAGE_BYTES } from '../backend.js';
-import { backendFailure } from '../failure.js';
-import { type Child, whyNotStarted } from '../process/child.js';
+import { backendFailure, checkCommand } from '../failure.js';
+import type { Child } from '../process/child.js';
+import { type Launcher, launcherFor, withAdvice } from '../process/launcher.js';
 
 const CHAT: Tool = {
   name: 'chat',
@@ -33,20 +32,20 @@ const answer = (text: string, more: Omit<ToolResult, 'content'>): ToolResult => 
 export class CommandBackend implements Backend {
   private readonly children = new Set<Child>();
   private latest?: Child;
+  private checked?: Promise<unknown>;
+  private readonly launcher: Launcher;
 
-  constructor(private readonly options: BackendOptions<ProcessLaunch>) {}
+  constructor(private readonly options: BackendOptions<ProcessLaunch>) {
+    this.launcher = launcherFor(options);
+  }
 
-  /** There is nothing to start, so this only checks that the program is there. */
+  /** There is nothing to start, so this only checks that the program is there, and that its sandbox can be made. */
   async start(): Promise<void> {
-    const { launch } = this.options;
-    const folders = launch.command.includes('/')
-      ? ['']
-      : (launch.env.PATH ?? '/usr/bin:/bin').split(delimiter);
-    await Promise.any(
-      folders.map((folder) => access(resolve(launch.cwd ?? '', folder, launch.command), constants.F_OK)),
-    ).catch(() => {
-      throw backendFailure(this.options, `${whyNotStarted({ code: 'ENOENT', message: '' }, launch)}.`);
-    });
+    checkCommand(this.options);
+    await (this.checked ??= this.launcher.program().catch((error: unknown) => {
+      this.checked = undefined;
+      throw error;
+    }));
   }
 
   status() {
@@ -58,7 +57,6 @@ export class CommandBackend implements Backend {
   }
 
   async call(_tool: string, args: JsonObject, { signal }: CallOptions): Promise<ToolResult> {
-    signal.throwIfAborted();
     const { launch, supervisor, leased } = this.options;
     const message = String(args.message);
     if (message.includes('\0'))
@@ -66,9 +64,12 @@ export class CommandBackend implements Backend {
     // `--` ends the options. It is added only when needed, since a few programs, such as echo, would print it.
     const guard = message.startsWith('-') && launch.args.at(-1) !== '--' ? ['--'] : [];
 
+    const program = await unlessAborted(this.launcher.program(), signal);
+    signal.throwIfAborted();
+    const since = performance.now();
     let child: Child;
     try {
-      child = supervisor.spawn({ ...launch, args: [...launch.args, ...guard, message] }, leased);
+      child = supervisor.spawn({ ...program, args: [...program.args, ...guard, message] }, leased);
     } catch (error) {
       if (!isRecord(error) || error.code !== 'E2BIG') throw error;
       return answer("The message is too long for a program's argument. Keep it under 128 KB.", {
@@ -78,7 +79,10 @@ export class CommandBackend implements Backend {
     this.children.add(child);
     this.latest = child;
     try {
-      return await unlessAborted(this.collect(child), signal);
+      return withAdvice(await unlessAborted(this.collect(child), signal), this.launcher, {
+        since,
+        isFatal: true,
+      });
     } finally {
       void child.stop().then(() => this.children.delete(child));
     }

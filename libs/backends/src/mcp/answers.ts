@@ -1,18 +1,17 @@
 // What is taken from a server's answers. The SDK's own schemas drop fields that they do not know, and refuse
 // a whole list for one odd entry.
-import { countValues, type JsonObject, type ToolResult } from '@toolgate/core';
+import { countValues, type JsonObject, type ToolResult, without } from '@toolgate/core';
 import { z } from 'zod';
 
 /** Every door walks what a server sent, and so would overflow its stack on something deep enough. */
 const MAX_LEVELS = 128;
 const MAX_BLOCKS = 10_000;
 const MAX_ENTRY_BYTES = 256 * 1024;
-export const MAX_ENTRIES = 5000;
 
-export const anyResult = z.looseObject({});
 const toolEntry = z.looseObject({
   name: z.string().regex(/^[^\p{Cc}\p{Cs}]{1,256}$/u),
   description: z.string().optional().catch(undefined),
+  _meta: z.record(z.string(), z.unknown()).optional().catch(undefined),
   inputSchema: z.record(z.string(), z.unknown()).catch({ type: 'object' }),
 });
 const toolResult = z.looseObject({
@@ -21,6 +20,7 @@ const toolResult = z.looseObject({
     .nullish()
     .transform((blocks) => blocks ?? []),
   isError: z.boolean().optional().catch(undefined),
+  _meta: z.record(z.string(), z.unknown()).optional().catch(undefined),
 });
 
 export const isTooDeep = (value: unknown) => countValues(value, MAX_LEVELS) === Infinity;
@@ -38,7 +38,10 @@ export function readResult(answer: JsonObject): ToolResult {
     throw new Error(`its answer has over ${MAX_BLOCKS} blocks. Ask it for less at a time`);
   const result = toolResult.safeParse(checkDepth(answer)).data;
   if (!result) throw new Error('its answer is not a tool result');
-  return result;
+  // The gateway's own keys say how a run went, and a server must not speak in them.
+  return result._meta
+    ? { ...result, _meta: without(result._meta, (key) => key.startsWith('toolgate/')) }
+    : result;
 }
 
 /** An entry of a list that is too large keeps only what it takes to use it. It loses its hints too, which errs towards asking. */

@@ -1,86 +1,78 @@
-import { setMaxListeners } from 'node:events';
-import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import {
-  ErrorCode,
-  type JSONRPCMessage,
-  type JSONRPCRequest,
-  McpError,
-  ProgressNotificationSchema,
-} from '@modelcontextprotocol/sdk/types.js';
-import {
+  type Details,
   endsWithin,
   isRecord,
+  isRepeatable,
   type JsonObject,
   messageOf,
+  PROTOCOL_ERROR,
   type Tool,
   type ToolResult,
   unlessAborted,
+  URL_REQUIRED,
 } from '@toolgate/core';
-import { type CallOptions, MAX_MESSAGE_BYTES } from '../backend.js';
-import { STREAM_LOST } from './answer-streams.js';
-import {
-  anyResult,
-  bytesOf,
-  checkDepth,
-  fitEntry,
-  isTooDeep,
-  MAX_ENTRIES,
-  readResult,
-  readTool,
-} from './answers.js';
+import type { CallOptions } from '../backend.js';
+import { bytesOf, checkDepth, readResult, readTool } from './answers.js';
 import type { CallsInFlight } from './calls-in-flight.js';
-import { wasTurnedAway } from './http-link.js';
+import { hasSoundHeaders, headersFor } from './header-arguments.js';
+import { wasTurnedAway } from './http-refusals.js';
 import type { Link } from './link.js';
+import { readList } from './lists.js';
+import { reportToCall } from './notifications.js';
 import { dropUnsoundOutputSchemas } from './output-schemas.js';
+import { Peer, RpcError, StreamLost } from './peer.js';
+import { putQuestion, requestWithInput } from './questions.js';
+import { Session } from './session.js';
+import { Subscriptions } from './subscriptions.js';
 import { Tasks } from './tasks.js';
+import { noteUnasked, withUnasked } from './url-requests.js';
 
-/** The SDK would cut every request off at 60 s. A run's own deadline comes by its signal. */
-const NO_TIMEOUT_MS = 2 ** 31 - 1;
-const UNSUPPORTED_REVISION = '-32022';
 const PING_MS = 5000;
-const MAX_EVENT_TEXT = 2000;
-/** A question is stored as an event, and read again by whoever waits. */
-const MAX_QUESTION_BYTES = 1024 * 1024;
+const LIST_MS = 10_000;
+const MAX_INSTRUCTIONS = 65_536;
+const MAX_ERROR_DATA = 16 * 1024;
 
-/** For each list: the capability that it needs, the field that holds it, and what tells its entries apart. */
-const LISTS = {
-  'tools/list': ['tools', 'tools', 'name'],
-  'prompts/list': ['prompts', 'prompts', 'name'],
-  'resources/list': ['resources', 'resources', 'uri'],
-  'resources/templates/list': ['resources', 'resourceTemplates', 'uriTemplate'],
-} as const;
+interface Events {
+  listChanged: () => void;
+  updated: (uri: string) => void;
+  broken: (what: string) => void;
+  cutShort: (what: string) => void;
+}
 
-/** One session with an MCP server, from `initialize` until it breaks or is closed. */
+/** One connection to an MCP server, from its greeting until it breaks or is closed. */
 export class Connection {
-  /** Aborts, with a sentence about what happened as its reason, when the session is over. */
+  /** Aborts, with a sentence about what happened as its reason, when the connection is over. */
   private readonly life = new AbortController();
-  private readonly client = new Client(
-    { name: 'toolgate', version: '1' },
-    { capabilities: { elicitation: {}, sampling: {} } },
+  readonly subscriptions: Subscriptions;
+  private readonly peer: Peer;
+  private readonly session: Session;
+  private readonly tasks = new Tasks((method, params, signal) =>
+    this.session.request(method, params, { signal }),
   );
-  private readonly tasks = new Tasks((...args) => this.request(...args));
-  private needTasks = new Set<string>();
+  private tools = new Map<string, Tool & { execution?: unknown }>();
   private closed?: Promise<void>;
   private forgotten?: Promise<boolean>;
 
   constructor(
     readonly link: Link,
     private readonly inFlight: CallsInFlight,
-    private readonly events: {
-      toolsChanged(): void;
-      broken(what: string): void;
-      cutShort(what: string): void;
-    },
+    private readonly events: Events,
   ) {
-    setMaxListeners(0, this.life.signal);
-    this.client.fallbackRequestHandler = (request, { signal }) => this.answer(request, signal);
+    this.peer = new Peer(link, {
+      request: (method, params, withdrawn) => this.answer(method, params, withdrawn),
+      notification: (method, params) => this.hear(method, params),
+    });
+    this.session = new Session(link, this.peer);
+    this.subscriptions = new Subscriptions(this.session, this.life.signal);
     link.onBroken = (what) => this.break(what);
-    link.onDoubt = () =>
-      void this.client.ping({ timeout: PING_MS }).catch((error: unknown) => {
-        if (!(error instanceof McpError)) this.break(`can no longer be reached (${describe(error)})`);
+    link.onDoubt = () => {
+      const unanswered = AbortSignal.timeout(PING_MS);
+      this.session.ping(unanswered).catch((error: unknown) => {
+        // A server that has only forgotten the session tells each request so, and those are then sent again.
+        if (!(error instanceof RpcError || wasTurnedAway(error)) && !unanswered.aborted)
+          this.break(`can no longer be reached (${messageOf(error)})`);
       });
-    // Read here rather than through the SDK, which drops progress that arrives together with the result.
-    link.transport.onmessage = (message) => this.overhear(message);
+    };
   }
 
   get isOpen(): boolean {
@@ -88,37 +80,82 @@ export class Connection {
   }
 
   async open(): Promise<void> {
-    await this.alive(this.client.connect(this.link.transport, { timeout: NO_TIMEOUT_MS }));
+    await unlessAborted(this.session.open(), this.life.signal);
+    this.subscriptions.start();
   }
 
   async listTools(): Promise<Tool[]> {
-    const list = (await this.list('tools/list')).flatMap(readTool);
-    this.needTasks = new Set(
-      list
-        .filter(({ execution }) => isRecord(execution) && execution.taskSupport === 'required')
-        .map(({ name }) => name),
-    );
+    const all = (await readList(this.session, 'tools/list', this.events.cutShort)).flatMap(readTool);
+    const list =
+      this.session.isModern && this.link.kind === 'http'
+        ? all.filter(({ inputSchema }) => hasSoundHeaders(inputSchema))
+        : all;
+    if (list.length < all.length && this.tools.size === 0)
+      this.events.cutShort(
+        `has ${all.length - list.length} tools with an invalid x-mcp-header, which are left out.`,
+      );
+    this.tools = new Map(list.map((tool) => [tool.name, tool]));
     return dropUnsoundOutputSchemas(list);
   }
 
+  /** A list that the server refuses is empty. One that it does not finish in time is left out, so that what was known of it stays. */
+  async describe(withResources: boolean): Promise<Details> {
+    const { session } = this;
+    const list = (method: Parameters<typeof readList>[1]) =>
+      readList(session, method, this.events.cutShort, AbortSignal.timeout(LIST_MS)).catch((error: unknown) =>
+        error instanceof RpcError ? [] : undefined,
+      );
+    const [prompts, resourceTemplates, resources] = await Promise.all([
+      list('prompts/list'),
+      list('resources/templates/list'),
+      withResources ? list('resources/list') : undefined,
+    ]);
+    return {
+      instructions: this.instructions,
+      prompts,
+      resourceTemplates,
+      resources,
+      hasResources: Boolean(session.capabilities.resources),
+    };
+  }
+
+  hasOutputSchema(name: string): boolean {
+    return 'outputSchema' in (this.tools.get(name) ?? {});
+  }
+
+  get instructions(): string | undefined {
+    return this.session.instructions?.slice(0, MAX_INSTRUCTIONS);
+  }
+
   call(name: string, args: JsonObject, options: CallOptions): Promise<ToolResult> {
-    return this.asResult(options, async (progressToken) => {
-      const params = { name, arguments: args, _meta: { traceparent: options.traceparent, progressToken } };
-      const answer = await (this.needTasks.has(name)
-        ? this.tasks.call(params, options)
-        : this.request('tools/call', params, options.signal));
-      return readResult(answer);
+    return this.asResult(options, name, async (progressToken) => {
+      const tool = this.tools.get(name);
+      const { inputSchema, execution } = tool ?? {};
+      const params = this.paramsFor({ name, arguments: args }, options, progressToken);
+      const needsTask = isRecord(execution) && execution.taskSupport === 'required' && !this.session.isModern;
+      const headers = this.session.isModern ? headersFor(inputSchema, args) : undefined;
+      return readResult(
+        await (needsTask
+          ? this.tasks.call(params, options)
+          : this.forCaller('tools/call', params, options, {
+              headers,
+              mayRepeat: tool !== undefined && isRepeatable(tool),
+            })),
+      );
     });
   }
 
   pass(method: string, params: JsonObject, options: CallOptions): Promise<ToolResult> {
     return this.asResult(
       options,
-      async () => ({
+      method,
+      async (progressToken) => ({
         content: [],
-        structuredContent: await (method in LISTS
-          ? this.list(method)
-          : this.request(method, params, options.signal).then(checkDepth)),
+        structuredContent: checkDepth(
+          await this.forCaller(method, this.paramsFor(params, options, progressToken), options, {
+            mayRepeat: true,
+          }),
+        ),
       }),
       (code) => ({ code }),
     );
@@ -126,8 +163,8 @@ export class Connection {
 
   /** Whether the server turns away the whole session, and not just one request. */
   isForgotten(): Promise<boolean> {
-    return (this.forgotten ??= this.client
-      .ping({ timeout: PING_MS })
+    return (this.forgotten ??= this.session
+      .ping(AbortSignal.timeout(PING_MS))
       .then(() => false, wasTurnedAway)
       .then((forgotten) => {
         if (!forgotten) this.forgotten = undefined;
@@ -137,14 +174,14 @@ export class Connection {
 
   /** Breaks the connection if the server has nothing to do and still does not answer. */
   async checkPulse(patienceS: number): Promise<void> {
-    if (!this.inFlight.isEmpty || (await endsWithin(patienceS * 1000, this.request('ping', {})))) return;
+    if (!this.inFlight.isEmpty || (await endsWithin(patienceS * 1000, this.session.ping()))) return;
     this.break(`answered nothing for ${patienceS} s after a call was stopped, and was ended`);
   }
 
   /** The end of a sentence about the backend, for a failure of this connection. */
   explain(error: unknown, mayQuote: boolean): string {
     return this.link.explain(
-      this.isOpen ? `failed: ${describe(error)}` : String(this.life.signal.reason),
+      this.isOpen ? `failed: ${messageOf(error)}` : String(this.life.signal.reason),
       mayQuote,
     );
   }
@@ -157,109 +194,86 @@ export class Connection {
 
   close(what = 'was stopped'): Promise<void> {
     this.life.abort(what);
+    this.peer.end(new Error(what));
     return (this.closed ??= this.link.close().catch(() => undefined));
+  }
+
+  /** Adds what the caller sent beside its arguments. Only revision 2026-07-28 takes answers in advance. */
+  private paramsFor(
+    params: JsonObject,
+    { extraParams = {}, traceparent }: CallOptions,
+    progressToken: string,
+  ) {
+    const { _meta, inputResponses } = extraParams;
+    return {
+      ...params,
+      ...(this.session.isModern && { inputResponses }),
+      _meta: {
+        ...(isRecord(_meta) && _meta),
+        ...(traceparent !== undefined && { traceparent }),
+        progressToken,
+      },
+    };
+  }
+
+  /** Revision 2026-07-28 has a client send a request again when its stream breaks. It may have run, so that is done only if it is safe to repeat. */
+  private forCaller(
+    method: string,
+    params: JsonObject,
+    call: CallOptions,
+    { headers, mayRepeat }: { headers?: Record<string, string>; mayRepeat: boolean },
+  ) {
+    if (!this.session.isModern) return this.session.request(method, params, { signal: call.signal });
+    const send = () => requestWithInput(this.session, { method, params, headers }, call);
+    return send().catch((error: unknown) => {
+      if (mayRepeat && error instanceof StreamLost) return send();
+      throw error;
+    });
   }
 
   /** An error that the server did answer with is the request's own, and so a result. */
   private async asResult(
     options: CallOptions,
+    tool: string,
     work: (progressToken: string) => Promise<ToolResult>,
     detail?: (code: number) => JsonObject,
   ): Promise<ToolResult> {
     try {
-      return await this.inFlight.during(options, work);
+      return withUnasked(await this.inFlight.during(options, tool, work), options);
     } catch (error) {
-      if (
-        !(error instanceof McpError) ||
-        error.data === STREAM_LOST ||
-        options.signal.aborted ||
-        !this.isOpen
-      )
-        throw error;
-      return {
-        content: [{ type: 'text', text: error.message }],
+      if (!(error instanceof RpcError) || options.signal.aborted || !this.isOpen) throw error;
+      const { code, message, data = null } = error;
+      if (code === URL_REQUIRED && isRecord(data)) noteUnasked(options, data.elicitations);
+      const result = {
+        content: [{ type: 'text', text: message }],
         isError: true,
-        structuredContent: detail?.(error.code),
+        structuredContent: detail?.(code),
+        _meta: {
+          [PROTOCOL_ERROR]: {
+            code,
+            data: data !== null && bytesOf(data) <= MAX_ERROR_DATA ? data : undefined,
+          },
+        },
       };
+      return withUnasked(result, options);
     }
   }
 
-  /** All pages, each entry once. It stops at a cursor that it has seen before. */
-  private async list(method: string): Promise<JsonObject[]> {
-    const [capability, field, id] = LISTS[method as keyof typeof LISTS];
-    if (!this.client.getServerCapabilities()?.[capability]) return [];
-    const entries = new Map<unknown, JsonObject>();
-    const cursors = new Set<unknown>();
-    let total = 0;
-    for (let cursor: unknown; cursors.size < MAX_ENTRIES;) {
-      const { [field]: page, nextCursor } = await this.request(method, { cursor });
-      for (const given of Array.isArray(page) ? page.filter(isRecord) : []) {
-        if (typeof given[id] !== 'string' || entries.has(given[id])) continue;
-        const { entry, bytes } = fitEntry(given, id);
-        if (entries.size === MAX_ENTRIES || (total += bytes) > MAX_MESSAGE_BYTES) {
-          this.events.cutShort(
-            `has more ${field} than the ${MAX_ENTRIES}, or ${MAX_MESSAGE_BYTES / 2 ** 20} MiB, that are listed. Have it offer fewer.`,
-          );
-          return [...entries.values()];
-        }
-        entries.set(given[id], entry);
-      }
-      if (!nextCursor || cursors.has(nextCursor)) break;
-      cursors.add((cursor = nextCursor));
-    }
-    return [...entries.values()];
+  private hear(method: string, params: JsonObject): void {
+    if (method.endsWith('/list_changed')) this.events.listChanged();
+    else if (method === 'notifications/subscriptions/acknowledged') this.subscriptions.acknowledged(params);
+    else if (method === 'notifications/resources/updated' && typeof params.uri === 'string')
+      this.events.updated(params.uri);
+    else reportToCall(this.inFlight, method, params);
   }
 
-  private async answer({ method, params = {} }: JSONRPCRequest, signal: AbortSignal): Promise<JsonObject> {
+  private async answer(method: string, params: JsonObject, withdrawn: AbortSignal): Promise<JsonObject> {
+    if (method === 'ping') return {};
     const task = this.tasks.about(params);
-    const call = task ? task.call : this.inFlight.owner();
-    // Elicitation by URL and sampling with tools were not offered to it, and the caller may lack them.
-    const isOffered = params.mode !== 'url' && params.tools === undefined && params.toolChoice === undefined;
-    const answer =
-      isOffered &&
-      bytesOf(params) <= MAX_QUESTION_BYTES &&
-      (await call?.ask(method, task?.params ?? params, signal));
-    if (isRecord(answer)) return { ...answer, ...task?.echo };
-    if (method === 'elicitation/create') return { action: 'decline', ...task?.echo };
-    throw new McpError(ErrorCode.MethodNotFound, 'The caller of this tool cannot answer that.');
+    if (task)
+      return { ...(await putQuestion(task.call, { method, params: task.params }, withdrawn)), ...task.echo };
+    return this.inFlight.withAsker(method, (call, expired) =>
+      putQuestion(call, { method, params }, AbortSignal.any([withdrawn, expired])),
+    );
   }
-
-  private request(method: string, params: JsonObject, signal?: AbortSignal): Promise<JsonObject> {
-    return this.alive(this.client.request({ method, params }, anyResult, { signal, timeout: NO_TIMEOUT_MS }));
-  }
-
-  private alive<T>(work: Promise<T>): Promise<T> {
-    return unlessAborted(work, this.life.signal);
-  }
-
-  private overhear(message: JSONRPCMessage): void {
-    if (!('method' in message)) return;
-    if (message.method === 'notifications/tools/list_changed') this.events.toolsChanged();
-    if (message.method === 'notifications/message') {
-      const { level, data } = message.params ?? {};
-      const line = typeof data === 'string' ? data : isTooDeep(data) ? '' : JSON.stringify(data ?? null);
-      this.inFlight.ownerOfLog()?.onEvent('log', {
-        level: String(level).slice(0, 20),
-        data: line === '' || line.length > MAX_EVENT_TEXT ? line.slice(0, MAX_EVENT_TEXT) : data,
-      });
-    }
-    if (message.method !== 'notifications/progress') return;
-    const step = ProgressNotificationSchema.safeParse(message).data?.params;
-    if (!step) return;
-    const { progressToken, progress, total, message: text } = step;
-    this.inFlight.byToken(progressToken)?.onEvent('progress', {
-      progress,
-      total,
-      message: text?.slice(0, MAX_EVENT_TEXT),
-    });
-  }
-}
-
-/** fetch hides its reason in `cause`, and the SDK an HTTP status in `code`. */
-function describe(error: unknown): string {
-  const { cause, code } = isRecord(error) ? error : ({} as JsonObject);
-  if (messageOf(error).includes(UNSUPPORTED_REVISION))
-    return 'it speaks only a revision of MCP later than 2025-11-25. Let it serve the 2025 revisions too';
-  const status = typeof code === 'number' && code >= 300 ? `HTTP ${code}, ` : '';
-  return `${status}${messageOf(cause ?? error)}`;
 }

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { countValues, isRecord, type Tool } from '@toolgate/core';
+import { countValues, isRecord, type Tool, withPlainNumbers } from '@toolgate/core';
 import { Ajv } from 'ajv';
 
 /** Compiling holds the process up, for longer the larger the schema. */
@@ -29,7 +29,7 @@ async function compiles(schema: unknown): Promise<boolean> {
       meta: false,
       logger: false,
     });
-    return Boolean(ajv.compile(schema));
+    return Boolean(ajv.compile(withPlainNumbers(schema)));
   } catch {
     return false;
   }

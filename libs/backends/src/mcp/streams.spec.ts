@@ -25,13 +25,15 @@ async function serve(handlers) {
       serverInfo: { name: 'r', version: '1' },
     }),
     ping: answerWith({}),
+    'server/discover': (stream) => stream(400).end(),
     'tools/list': answerWith({ tools: TOOLS }),
     'tools/call': (stream) => stream().end(PRIMING),
     ...handlers,
   };
   let callId;
   server = createServer(async (request, response) => {
-    const stream = (status = 200) => response.writeHead(status, { 'content-type': 'text/event-stream' });
+    const stream = (status = 200, type = 'text/event-stream') =>
+      response.writeHead(status, { 'content-type': type });
     const from = request.headers['last-event-id'];
     if (from) return all.resume(stream, callId, from);
     if (request.method !== 'POST') return stream(405).end();
@@ -53,7 +55,8 @@ async function serve(handlers) {
   await backend.start();
 }
 
-const call = (tool = 'any', signal = new AbortController().signal) => backend.call(tool, {}, { signal });
+const call = (tool = 'any', signal = new AbortController().signal) =>
+  backend.call(tool, {}, { signal, deadline: Infinity, canAnswer: [], ask: async () => undefined });
 const resume = (stream, id) => stream().end(event({ id, result: RESULT }, 'second'));
 /** One handler for each time that it is asked. */
 const inTurn =
@@ -117,11 +120,71 @@ describe('an answer', () => {
   });
 });
 
+test('an answer may be JSON under any status of success, have a null error beside it, or be too deep to pass on', async () => {
+  const asJson = (status, rest) => (stream, id) =>
+    stream(status, 'application/json').end(`{"jsonrpc":"2.0","id":${id},${rest}}`);
+  const deep = `{"content":[],"structuredContent":${'['.repeat(20_000)}1.0${']'.repeat(20_000)}}`;
+  await serve({
+    'tools/call': inTurn(
+      asJson(201, `"result":${JSON.stringify(RESULT)},"error":null`),
+      asJson(200, `"result":${deep}`),
+    ),
+  });
+  expect(await call()).toEqual(RESULT);
+  await expect(call()).rejects.toThrow('nested over');
+});
+
+describe('a server of revision 2026-07-28', () => {
+  const answer = (result) => (stream, id) => stream().end(event({ id, result }));
+  const discover = answer({ supportedVersions: ['2026-07-28'], capabilities: { tools: {} } });
+  const asks = answer({
+    resultType: 'input_required',
+    inputRequests: { sure: { method: 'elicitation/create', params: {} } },
+  });
+  const refuse = (stream, id) =>
+    stream(400, 'application/json').end(
+      JSON.stringify({
+        jsonrpc: '2.0',
+        id,
+        error: { code: -32000, message: 'Unsupported protocol version' },
+      }),
+    );
+
+  test('that goes back to an earlier one is joined again', async () => {
+    await serve({
+      'server/discover': inTurn(discover, refuse, refuse),
+      'tools/call': inTurn(refuse, resume),
+    });
+    expect(await call()).toEqual(RESULT);
+  });
+
+  test('is not called from the start again if it turns away a later round', async () => {
+    await serve({
+      'server/discover': inTurn(discover, refuse, discover),
+      'tools/call': inTurn(asks, refuse, resume),
+    });
+    await expect(call()).rejects.toThrow('a call that it had begun');
+  });
+
+  test('that asks again after every refusal fails the call', async () => {
+    await serve({ 'server/discover': discover, 'tools/call': asks });
+    await expect(call()).rejects.toThrow('keeps asking');
+  });
+});
+
 describe('a task', () => {
   const created = (stream, id) => stream().end(event({ id, result: { task: { taskId: 'one' } } }));
 
   test('is asked for its result again if the stream is lost', async () => {
     await serve({ 'tools/call': created, 'tasks/result': inTurn((stream) => stream().end(), resume) });
+    expect(await call('task')).toEqual(RESULT);
+  });
+
+  test('is asked for its result again after a 429, and is not called again', async () => {
+    await serve({
+      'tools/call': inTurn(created),
+      'tasks/result': inTurn((stream) => stream(429).end(), resume),
+    });
     expect(await call('task')).toEqual(RESULT);
   });
 

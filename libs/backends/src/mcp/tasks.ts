@@ -1,9 +1,9 @@
-import { McpError, RELATED_TASK_META_KEY } from '@modelcontextprotocol/sdk/types.js';
 import { isRecord, type JsonObject, pause, unlessAborted } from '@toolgate/core';
 import type { CallOptions } from '../backend.js';
-import { STREAM_LOST } from './answer-streams.js';
-import { wasTurnedAway } from './http-link.js';
+import { HttpRefusal, wasTurnedAway } from './http-refusals.js';
+import { StreamLost } from './peer.js';
 
+const RELATED_TASK_META_KEY = 'io.modelcontextprotocol/related-task';
 const ASK_AGAIN_MS = 1000;
 
 type Request = (method: string, params: JsonObject, signal?: AbortSignal) => Promise<JsonObject>;
@@ -42,13 +42,18 @@ export class Tasks {
     this.calls.set(taskId, call);
     try {
       for (;;) {
+        let waitMs = ASK_AGAIN_MS;
         const result = await this.request('tasks/result', { taskId }, call.signal).catch((error: unknown) => {
-          if (error instanceof McpError && error.data === STREAM_LOST) return undefined;
+          if (error instanceof StreamLost) return undefined;
+          if (error instanceof HttpRefusal && error.status === 429) {
+            waitMs = Math.max(waitMs, (error.retryAfterS ?? 0) * 1000);
+            return undefined;
+          }
           // The task has begun, so this must not pass for a call that never ran.
           throw wasTurnedAway(error) ? new Error('it forgot the task that it had begun') : error;
         });
         if (result) return result;
-        await pause(ASK_AGAIN_MS, call.signal);
+        await pause(waitMs, call.signal);
       }
     } finally {
       this.calls.delete(taskId);

@@ -1,14 +1,15 @@
-import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { type ChildProcessWithoutNullStreams, spawn, type StdioOptions } from 'node:child_process';
 import fs, { existsSync } from 'node:fs';
 import { stripVTControlCharacters } from 'node:util';
-import { endsWithin, pause, type ProcessLaunch } from '@toolgate/core';
-import { blankOut } from '../failure.js';
+import { blankOut, endsWithin, pause, type ProcessLaunch } from '@toolgate/core';
+import type { Channels } from '@toolgate/sandbox';
 import { withPipes } from './spawn.js';
 import { killStrays } from './strays.js';
 
-export interface Program extends Omit<ProcessLaunch, 'kind'> {
+export interface Program extends Omit<ProcessLaunch, 'kind' | 'confinement'> {
   /** For a program whose children leave its group: an entry `NAME=value` of `env` that only its descendants have. */
   mark?: string;
+  channels?: Channels;
 }
 
 export interface Exit {
@@ -33,12 +34,17 @@ export class Child {
   /** True a little before `ended`. */
   hasExited = false;
   private readonly process: ChildProcessWithoutNullStreams;
+  private readonly detach?: () => void;
   private stderr = '';
   private graceEnds = 0;
 
   constructor(private readonly program: Program) {
-    const { command, args, env, cwd } = program;
-    this.process = withPipes(spawn(command, args, { env, cwd, detached: true }));
+    const { command, args, env, cwd, channels } = program;
+    const stdio: StdioOptions = ['pipe', 'pipe', 'pipe', ...(channels?.stdio ?? [])];
+    this.process = withPipes(
+      spawn(command, args, { env, cwd, stdio, detached: true }) as ChildProcessWithoutNullStreams,
+    );
+    this.detach = channels?.attach(this.process);
     this.process.stderr
       .setEncoding('utf8')
       .on('data', (text: string) => (this.stderr = (this.stderr + text).slice(-KEPT)));
@@ -92,8 +98,11 @@ export class Child {
     // A wrapper such as sh dies of SIGTERM at once, while what it started is still tidying up.
     while (performance.now() < this.graceEnds && this.signal(0)) await pause(10);
     // Zombies count as members, and a container may have nobody to reap them, so the wait is short.
-    for (let tries = 0; tries < 10 && this.signal('SIGKILL'); tries++) await pause(10);
+    // A sandbox needs no wait: the kernel ends all that is in it together with its first process.
+    if (this.program.channels) this.signal('SIGKILL');
+    else for (let tries = 0; tries < 10 && this.signal('SIGKILL'); tries++) await pause(10);
     if (this.program.mark !== undefined) await killStrays(fs, this.program.mark);
+    this.detach?.();
     await endsWithin(PIPES_MS, closed);
     this.process.stdout.destroy();
     this.process.stderr.destroy();

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { isRecord, type JsonObject } from '@toolgate/core';
+import { isRecord, type JsonObject, parseMessage } from '@toolgate/core';
 import { MAX_MESSAGE_BYTES, MESSAGE_TOO_LONG } from '../backend.js';
 
 const NEWLINE = 0x0a;
@@ -42,7 +42,7 @@ function parse(line: string): JsonObject[] {
   const start = /^\s*\[\s*\{/.test(line) ? 0 : line.indexOf('{');
   if (start < 0) return [];
   try {
-    const value: unknown = JSON.parse(line.slice(start));
+    const value = parseMessage(line.slice(start));
     return [value].flat().filter(isRecord);
   } catch {
     return [];

@@ -1,14 +1,23 @@
 import type { Logger } from '@toolgate/core';
+import { Sandbox } from '@toolgate/sandbox';
+import type { Download } from '../sandboxed/download.js';
 import { Child, type Program } from './child.js';
+import { StartPacer } from './start-pacer.js';
 import { Watchdog } from './watchdog.js';
 
 /** Starts every process of a worker, and answers for none being left behind. */
 export class Supervisor {
+  readonly starts = new StartPacer();
+  /** The packages of sandboxed backends, each downloaded once while this worker runs. */
+  readonly downloads = new Map<string, Promise<Download>>();
   private readonly children = new Set<Child>();
   private readonly watchdog: Watchdog;
   private closed = false;
 
-  constructor(log: Logger) {
+  constructor(
+    log: Logger,
+    readonly sandbox = new Sandbox(),
+  ) {
     this.watchdog = new Watchdog(log);
   }
 
