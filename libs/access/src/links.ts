@@ -3,6 +3,7 @@ import {
   type JsonObject,
   mayName,
   newId,
+  parseJson,
   printable,
   quote,
   randomText,
@@ -139,7 +140,7 @@ export class Links {
     return {
       ...link,
       id: this.cipher.canOpen(sealed) ? this.cipher.open(sealed, `link:${token.id}`).toString() : null,
-      arguments: JSON.parse(link.arguments) as JsonObject,
+      arguments: parseJson(link.arguments) as JsonObject,
       user: token.user.name,
       label: token.label,
       state: state === 'active' && link.uses >= (link.maxUses ?? Infinity) ? 'used_up' : state,

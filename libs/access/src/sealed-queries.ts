@@ -4,6 +4,7 @@ import { type Database, sql } from '@toolgate/store';
 export const SEALED_COLUMNS = [
   { table: sql`secrets`, column: sql`sealed`, purpose: sql`'secret:' || user_id || ':' || name` },
   { table: sql`links`, column: sql`sealed`, purpose: sql`'link:' || token_id` },
+  { table: sql`connections`, column: sql`sealed`, purpose: sql`'connection:' || backend || ':' || owner` },
   { table: sql`oauth_records`, column: sql`sealed`, purpose: sql`id` },
   { table: sql`codex_threads`, column: sql`patch`, purpose: sql`'patch:' || session_id` },
   { table: sql`codex_threads`, column: sql`originals`, purpose: sql`'originals:' || session_id` },
