@@ -1,2 +1,2 @@
-export { probeBackend } from './instances/probe.js';
+export { inspectBackend } from './instances/inspect.js';
 export { startWorker } from './worker.module.js';

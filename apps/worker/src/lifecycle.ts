@@ -1,10 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { Supervisor } from '@toolgate/backends';
+import { outdateLists } from '@toolgate/catalog';
 import { endsWithin, groupBy, repeat } from '@toolgate/core';
 import { Dispatcher } from '@toolgate/runs';
 import { Inbox } from './execution/inbox.js';
+import { Accounts } from './instances/accounts.js';
 import { Instances } from './instances/instances.js';
 import { kindOf } from './instances/kinds/index.js';
+import { Learner } from './learning/learner.js';
 import { Membership } from './membership/membership.js';
 import { WorkerOptions } from './options.js';
 import { Reporter } from './instances/reporter.js';
@@ -16,6 +19,8 @@ const CHECK_MS = 1000;
 const REPAIR_MS = 3000;
 /** Each step of a shutdown that needs Postgres gets this long, because Postgres may be away. */
 const STEP_MS = 3000;
+/** How long a shutdown waits for a refresh of tokens. Giving up may cost someone their sign-in to a remote server. */
+const REFRESH_MS = 10_000;
 
 /** Starts and stops the worker's parts in order. If a step fails because of an outage, the sweeper does its work later. */
 @Injectable()
@@ -33,6 +38,8 @@ export class Lifecycle {
     private readonly reporter: Reporter,
     private readonly supervisor: Supervisor,
     private readonly dispatcher: Dispatcher,
+    private readonly learner: Learner,
+    private readonly accounts: Accounts,
   ) {}
 
   async start(): Promise<void> {
@@ -65,6 +72,7 @@ export class Lifecycle {
       () => this.runner.dropEnded().then(() => this.reporter.exchange()),
       note,
     );
+    this.learner.start();
     log.info({ worker_id: this.membership.id }, 'worker ready');
   }
 
@@ -80,17 +88,22 @@ export class Lifecycle {
   }
 
   private async shutDown(drainS: number): Promise<void> {
-    const { log } = this.options.context;
+    const { db, log } = this.options.context;
     this.runner.stopTaking();
+    const probesEnded = this.learner.stop();
     await Promise.all([endsWithin(STEP_MS, this.membership.drain()), this.inbox.close()]);
     log.info({ worker_id: this.membership.id, drain_s: drainS }, 'worker draining');
 
+    const held = [...this.instances.latest.values()]
+      .filter(({ isClosing }) => !isClosing)
+      .map(({ key }) => key);
     const drained = this.instances.closeAll();
     if (!(await endsWithin(drainS * 1000, drained))) {
       this.instances.interrupt('all');
       await endsWithin(STEP_MS, drained);
     }
-    await this.supervisor.close();
+    await Promise.all([this.supervisor.close(), endsWithin(REFRESH_MS, this.accounts.idle())]);
+    await endsWithin(STEP_MS, Promise.allSettled([probesEnded, outdateLists(db, held)]));
 
     this.stopChecking?.();
     this.stopRepairing?.();

@@ -1,5 +1,6 @@
 import type { Cipher } from '@toolgate/access';
 import type { Context } from '@toolgate/runs';
+import type { Sandbox } from '@toolgate/sandbox';
 
 /** What the worker is started with. The class is also the token under which Nest injects it. */
 export abstract class WorkerOptions {
@@ -9,6 +10,9 @@ export abstract class WorkerOptions {
   abstract readonly dataDir: string;
   /** The base of the links in its messages. */
   abstract readonly publicUrl: string;
+  /** The same, read anew. A worker that was given none and started before the api has only guessed. */
+  abstract readonly currentPublicUrl: () => Promise<string>;
+  abstract readonly sandbox: Sandbox;
   abstract readonly cipher: Cipher;
   /** Where this worker runs, for the roster. */
   abstract readonly place: string;

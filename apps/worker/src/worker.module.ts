@@ -3,14 +3,18 @@ import { NestFactory } from '@nestjs/core';
 import { Supervisor } from '@toolgate/backends';
 import { Delegation } from './execution/delegation.js';
 import { Inbox } from './execution/inbox.js';
+import { Accounts } from './instances/accounts.js';
 import { Instances } from './instances/instances.js';
+import { Learner } from './learning/learner.js';
 import { Lifecycle } from './lifecycle.js';
 import { Membership } from './membership/membership.js';
 import { WorkerOptions } from './options.js';
 import { Reporter } from './instances/reporter.js';
 import { Runner } from './execution/runner.js';
 
-@Module({ providers: [Lifecycle, Membership, Instances, Runner, Inbox, Reporter, Delegation] })
+@Module({
+  providers: [Lifecycle, Membership, Instances, Runner, Inbox, Reporter, Delegation, Learner, Accounts],
+})
 class WorkerModule {}
 
 export async function startWorker(options: WorkerOptions): Promise<{ stop(drainS: number): Promise<void> }> {
@@ -18,7 +22,7 @@ export async function startWorker(options: WorkerOptions): Promise<{ stop(drainS
     module: WorkerModule,
     providers: [
       { provide: WorkerOptions, useValue: options },
-      { provide: Supervisor, useValue: new Supervisor(options.context.log) },
+      { provide: Supervisor, useValue: new Supervisor(options.context.log, options.sandbox) },
       ...options.services.map((service) => ({ provide: service.constructor, useValue: service })),
     ],
   };

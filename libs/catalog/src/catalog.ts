@@ -1,72 +1,82 @@
 import { type BackendConfig, isToolEnabled } from '@toolgate/config';
 import {
+  appResources,
   type Caller,
-  isRecord,
-  type JsonObject,
-  type Run,
   endsWithin,
-  pause,
   hasCode,
-  hasEnded,
+  isForApps,
+  isForModels,
+  type JsonObject,
   mayCall,
+  mayName,
   mayUseBackend,
   nearestNames,
   quote,
   type Tool,
   ToolgateError,
 } from '@toolgate/core';
-import { type InstanceKey, instanceName, queueAway } from '@toolgate/queue';
-import {
-  type Context,
-  instanceOf,
-  type Listings,
-  type Origin,
-  type ToolFinder,
-  type Waiters,
-} from '@toolgate/runs';
+import { type Context, instanceOf, type Origin, type ToolFinder } from '@toolgate/runs';
 import { LRUCache } from 'lru-cache';
-import { readTools } from './catalog-queries.js';
-import { LIST_METHODS, type ListMethod, mayRequest, methodAsTool } from './methods.js';
+import { readCredentialsVersion, readVersion } from './catalog-queries.js';
+import { CONNECT, connectTool } from './connect-tool.js';
+import { Entries, explainedAmong } from './entries.js';
+import type { Entry } from './entry.js';
+import { type Inquiries, notReady } from './inquiries.js';
+import { mayRequest, methodAsTool } from './methods.js';
+import { Offerings, type Wish } from './offerings.js';
+import { toolChanged } from './pins/definitions.js';
+import type { Pins } from './pins/pins.js';
 
-/** How long to wait for a worker to appear, or for a fresher list than the one at hand. */
-const SHORT_WAIT_S = 3;
-/** Without a list there can be no run to poll, so the first request waits at least this long for one. */
+/** Without a list there can be no run to poll, so the first call waits at least this long for one. */
 const FIRST_WAIT_S = 35;
-
-/** In a list of everything, a backend that starts more slowly than this is left out rather than holding up the rest. */
+/** How long a call waits for a newer list, after the stored one has refused it. */
+const RELIST_WAIT_MS = 3000;
+/** In a list of everything, a backend that takes longer than this to learn is named as missing rather than holding up the rest. */
 const OVERVIEW_WAIT_S = 10;
-
 /** How long a call may be checked against a list that has since changed. A refusal always looks again. */
 const CALL_LIST_MS = 500;
-const OFFERS_KEPT_MS = 60_000;
 
-export interface BackendTools {
+/** What one backend offers one caller. */
+export interface Offer {
   name: string;
   tools: Tool[];
+  prompts: JsonObject[];
+  resources: JsonObject[];
+  resourceTemplates: JsonObject[];
+  instructions?: string;
+  /** The names by which its MCP App may call tools, whether or not this caller may. */
+  appToolNames: string[];
+  /** Why its lists are not known. They are then empty. */
   problem?: string;
+  /** Set while it lists nothing until an account is connected there. Its only tool then says so. */
+  connectUrl?: string;
 }
 
-interface Offer {
-  list: Promise<JsonObject[]>;
-  hasFailed?: boolean;
+interface ListOptions extends Partial<Omit<Wish, 'insists'>> {
+  /** Adds the tools that only an MCP App is meant to call. */
+  withAppTools?: boolean;
 }
 
-/** Which backends and tools a caller has. */
+/** Which backends a caller has, and what each offers them. */
 export class Catalog implements ToolFinder {
-  /** Keeps each list's objects for as long as it is unchanged, and with them their compiled schemas. */
-  private readonly parsed = new LRUCache<string, { digest: string; tools: Tool[] }>({ max: 1000 });
-  private readonly forCalls = new LRUCache<string, { backend: BackendConfig; tools: Tool[] }>({
+  private readonly entries: Entries;
+  private readonly offerings: Offerings;
+  private readonly forCalls = new LRUCache<
+    string,
+    { backend: BackendConfig; tools: Tool[]; held: Entry['held'] }
+  >({
     max: 1000,
     ttl: CALL_LIST_MS,
   });
-  private readonly underWay = new Map<string, Promise<Run>>();
-  private readonly offered = new LRUCache<string, Offer>({ max: 1000, ttl: OFFERS_KEPT_MS });
 
   constructor(
     private readonly context: Context,
-    private readonly listings: Listings,
-    private readonly waiters: Waiters,
-  ) {}
+    private readonly inquiries: Inquiries,
+    pins: Pins,
+  ) {
+    this.entries = new Entries(context.db, pins);
+    this.offerings = new Offerings(this.entries, inquiries);
+  }
 
   backends(caller: Caller): BackendConfig[] {
     return [...this.context.config.current.backends.values()].filter(({ name }) =>
@@ -83,64 +93,50 @@ export class Catalog implements ToolFinder {
       : new ToolgateError('unknown_backend', `There is no backend ${quote(name)}. ${others}`);
   }
 
-  /** The tools that the caller may call. `fresh` asks the backend itself, where it can be reached. */
-  async tools(
-    origin: Origin,
-    backend: BackendConfig,
-    { fresh = false, waitS = this.fullWaitS } = {},
-  ): Promise<Tool[]> {
-    const tools = await this.enabledTools(origin, backend, fresh, waitS);
-    return tools.filter((tool) => mayCall(origin.caller, backend.name, tool));
+  /** The tools that the caller may call on one backend. It rejects if they are not known. */
+  async tools(origin: Origin, backend: BackendConfig, options: ListOptions = {}): Promise<Tool[]> {
+    const [found] = await this.offerings.read(origin, [backend], {
+      waitS: this.fullWaitS,
+      ...options,
+      insists: true,
+    });
+    if (!found || (found instanceof ToolgateError && found.connectUrl === undefined))
+      throw found as ToolgateError;
+    return offerOf(origin.caller, backend, found, options).tools;
   }
 
-  /** The caller's tools on every backend. A backend that fails is listed with its problem, and the others are listed as usual. */
-  everything(origin: Origin): Promise<BackendTools[]> {
-    return Promise.all(
-      this.backends(origin.caller).map(async (backend) => {
-        try {
-          return { name: backend.name, tools: await this.tools(origin, backend, { waitS: OVERVIEW_WAIT_S }) };
-        } catch (error) {
-          if (!(error instanceof ToolgateError) || error.code === 'database_away') throw error;
-          return { name: backend.name, tools: [], problem: error.message };
-        }
-      }),
+  /** What each of the caller's backends offers them, or with `only`, what one does. One that fails does not hold back the others. */
+  async everything(
+    origin: Origin,
+    { only, ...options }: ListOptions & { only?: string } = {},
+  ): Promise<Offer[]> {
+    const backends = this.backends(origin.caller).filter(({ name }) => name === (only ?? name));
+    const found = await this.offerings.read(origin, backends, { waitS: OVERVIEW_WAIT_S, ...options });
+    return backends.map((backend, index) =>
+      offerOf(origin.caller, backend, found[index] as Entry | ToolgateError, options),
     );
   }
 
-  /** A backend's resources, templates or prompts. Nothing if it is broken, or if the caller may not use them. */
-  async offers(
-    origin: Origin,
-    backend: BackendConfig,
-    method: ListMethod,
-    { fresh = false } = {},
-  ): Promise<JsonObject[]> {
-    if (!mayRequest(origin.caller, backend, LIST_METHODS[method])) return [];
-    const key = [backend.name, instanceOf(backend, origin.caller.user.id), backend.fingerprint, method].join(
-      '/',
-    );
-    const known = this.offered.get(key);
-    // However often callers ask, the backend is asked once a second at most.
-    const mayAsk = this.offered.getRemainingTTL(key) < OFFERS_KEPT_MS - 1000;
-    const { list } =
-      known && !(mayAsk && (fresh || known.hasFailed))
-        ? known
-        : this.askForOffer(key, origin, backend, method);
-    return (await endsWithin(OVERVIEW_WAIT_S * 1000, list)) ? list : [];
-  }
-
-  private askForOffer(key: string, origin: Origin, backend: BackendConfig, method: ListMethod): Offer {
-    const offer: Offer = {
-      list: this.refresh(origin, backend, method).then(
-        ({ result }) =>
-          Array.isArray(result?.structuredContent) ? result.structuredContent.filter(isRecord) : [],
-        () => {
-          offer.hasFailed = true;
-          return [];
-        },
+  /** The backends of which the workers could learn nothing, each with the reason. */
+  async problems(caller: Caller): Promise<Map<string, string>> {
+    const backends = this.backends(caller);
+    const states = await this.entries.read(caller.user, backends);
+    return new Map(
+      states.flatMap(({ entry, problem }, index) =>
+        problem && !entry && problem.code !== 'needs_connection'
+          ? [[backends[index]?.name ?? '', problem.message]]
+          : [],
       ),
-    };
-    this.offered.set(key, offer);
-    return offer;
+    );
+  }
+
+  /** A value that changes whenever any stored list does, or anyone's credentials. */
+  version(): Promise<string | undefined> {
+    return readVersion(this.context.db);
+  }
+
+  credentialsVersion(caller: Caller): Promise<string | undefined> {
+    return readCredentialsVersion(this.context.db, caller.user.id);
   }
 
   async tool(origin: Origin, backend: BackendConfig, name: string, { fresh = false } = {}): Promise<Tool> {
@@ -148,18 +144,26 @@ export class Catalog implements ToolFinder {
     const key = `${backend.name}/${instanceOf(backend, caller.user.id)}`;
     let recent = fresh ? undefined : this.forCalls.get(key);
     if (recent?.backend !== backend) {
-      recent = { backend, tools: await this.enabledTools(origin, backend, fresh, this.fullWaitS) };
+      const { callable, held } = await this.entryForCall(origin, backend, fresh);
+      recent = { backend, held, tools: callable.filter((tool) => isToolEnabled(backend, tool.name)) };
       this.forCalls.set(key, recent);
     }
     const { tools } = recent;
     const tool = tools.find((candidate) => candidate.name === name);
     if (tool && mayCall(caller, backend.name, tool)) return tool;
 
+    if (recent.held?.has(name) && isToolEnabled(backend, name) && mayName(caller, backend.name, name))
+      throw toolChanged(backend.name, name);
     const others = suggestNames(
       'tool',
       name,
-      tools.filter((other) => mayCall(caller, backend.name, other)),
+      tools.filter((other) => mayCall(caller, backend.name, other) && isForModels(other)),
     );
+    if (!tool && name === CONNECT && backend.accountServer !== undefined)
+      throw new ToolgateError(
+        'conflict',
+        `${backend.name} needs no connecting now. List its tools again, and call one of those.`,
+      );
     if (!tool)
       throw new ToolgateError('unknown_tool', `${backend.name} has no tool ${quote(name)}. ${others}`);
     const which = caller.token.readOnly ? 'This read-only token' : 'This token';
@@ -172,74 +176,54 @@ export class Catalog implements ToolFinder {
     return Math.max(this.context.config.current.server.waitS, FIRST_WAIT_S);
   }
 
-  private async enabledTools(
-    origin: Origin,
-    backend: BackendConfig,
-    fresh: boolean,
-    waitS: number,
-  ): Promise<Tool[]> {
-    const key = { backend: backend.name, instance: instanceOf(backend, origin.caller.user.id) };
-    const stored = await this.read(key);
-    let tools = stored?.fingerprint === backend.fingerprint ? stored.tools : undefined;
-    if (!tools || fresh) {
-      try {
-        await this.ask(origin, backend, key, tools ? Math.min(waitS, SHORT_WAIT_S) : waitS);
-        tools = (await this.read(key))?.tools ?? [];
-      } catch (error) {
-        if (!tools || !hasCode(error, 'backend_not_ready', 'queue_away')) throw error;
-      }
-    }
-    return tools.filter((tool) => isToolEnabled(backend, tool.name));
-  }
-
-  private async read(key: InstanceKey): Promise<{ fingerprint: string; tools: Tool[] } | undefined> {
-    const known = this.parsed.get(instanceName(key));
-    const row = await readTools(this.context.db, key, known?.digest);
-    if (!row) return undefined;
-    const tools = row.tools === null && known ? known.tools : (JSON.parse(row.tools ?? '[]') as Tool[]);
-    this.parsed.set(instanceName(key), { digest: row.digest, tools });
-    return { fingerprint: row.fingerprint, tools };
-  }
-
-  /** Callers who ask about one instance at the same time share one listing, and each waits for it up to their own `waitS`. */
-  private async ask(origin: Origin, backend: BackendConfig, key: InstanceKey, waitS: number): Promise<void> {
-    const name = `${instanceName(key)}/${backend.fingerprint}`;
-    let listing = this.underWay.get(name);
-    if (!listing) {
-      listing = this.refresh(origin, backend).finally(() => this.underWay.delete(name));
-      this.underWay.set(name, listing);
-    }
-    if (!(await endsWithin(waitS * 1000, listing))) throw notReady(`${backend.name} is still starting.`);
-    await listing;
-  }
-
-  /** Has a worker list the backend's tools, or what `method` names. */
-  async refresh(origin: Origin, backend: BackendConfig, method?: ListMethod): Promise<Run> {
-    const { queued, timeoutS, dispatch } = await this.listings.request(origin, backend, method);
-    const impatient = new AbortController();
-    void dispatch.then(async (outcome) => {
-      if (outcome === 'no_worker') await pause(SHORT_WAIT_S * 1000);
-      if (outcome !== 'enqueued') impatient.abort();
-    });
-    const run = await this.waiters.wait(queued, timeoutS, { fresh: true, signal: impatient.signal });
-
-    if (run.status === 'failed' && run.error) throw new ToolgateError(run.error.code, run.error.message);
-    if (hasEnded(run) && run.result) return run;
-    if (!hasEnded(run) && (await dispatch) === 'away') {
-      throw queueAway();
-    }
-    throw notReady(
-      (await dispatch) === 'no_worker'
-        ? `No worker serves ${backend.name}. If that lasts, the gateway's admin must start one that does.`
-        : `No worker has reported the tools of ${backend.name} yet.`,
-    );
+  /** A call needs the caller's own instance in any case, so it waits for no probe. */
+  private async entryForCall(origin: Origin, backend: BackendConfig, fresh: boolean): Promise<Entry> {
+    const read = async () => (await this.entries.read(origin.caller.user, [backend]))[0]?.entry;
+    const stored = await read();
+    if (stored && !fresh) return stored;
+    const inquiry = this.inquiries.relist(origin, backend);
+    await endsWithin(stored ? RELIST_WAIT_MS : this.fullWaitS * 1000, inquiry.done);
+    const { failure } = inquiry;
+    if (failure !== undefined && !(stored && hasCode(failure, 'backend_not_ready', 'queue_away')))
+      throw failure as Error;
+    const entry = await read();
+    if (!entry) throw notReady(`${backend.name} is still starting.`);
+    return entry;
   }
 }
 
-function notReady(reason: string): ToolgateError {
-  return new ToolgateError('backend_not_ready', `${reason} Nothing was run; try again in a few seconds.`, {
-    retryAfterS: 5,
-  });
+function offerOf(
+  caller: Caller,
+  backend: BackendConfig,
+  found: Entry | ToolgateError,
+  { withAppTools }: ListOptions,
+): Offer {
+  const { name } = backend;
+  if (found instanceof ToolgateError) {
+    const { message, connectUrl } = found;
+    const empty = { name, tools: [], prompts: [], resources: [], resourceTemplates: [], appToolNames: [] };
+    return connectUrl === undefined
+      ? { ...empty, problem: message }
+      : { ...empty, connectUrl, instructions: message, tools: [connectTool(name, connectUrl)] };
+  }
+  const ifAllowed = (method: string, list: JsonObject[] = []) =>
+    mayRequest(caller, backend, method) ? list : [];
+  const hasApp = found.tools.some((tool) => appResources(tool).length > 0 || !isForModels(tool));
+  const tools = found.tools.filter(
+    (tool) =>
+      isToolEnabled(backend, tool.name) &&
+      mayCall(caller, name, tool) &&
+      (withAppTools === true || isForModels(tool)),
+  );
+  return {
+    name,
+    instructions: found.instructions,
+    tools: backend.traits.hasOwnTools ? tools.map((tool) => explainedAmong(tools, tool, found)) : tools,
+    prompts: ifAllowed('prompts/get', found.prompts),
+    resources: ifAllowed('resources/read', found.resources),
+    resourceTemplates: ifAllowed('resources/read', found.resourceTemplates),
+    appToolNames: hasApp ? found.tools.filter(isForApps).map((tool) => tool.name) : [],
+  };
 }
 
 function suggestNames(kind: string, wanted: string, allowed: { name: string }[]): string {

@@ -1,3 +1,14 @@
-export { type BackendTools, Catalog } from './catalog.js';
-export { publishedTools, publishTools } from './catalog-queries.js';
-export type { ListMethod, ReadMethod } from './methods.js';
+export { Catalog, type Offer } from './catalog.js';
+export { publishedTools, storedDetails, storeOffering } from './catalog-queries.js';
+export { withFullSchema } from './entries.js';
+export { Inquiries } from './inquiries.js';
+export type { ReadMethod } from './methods.js';
+export { describeMissing } from './missing.js';
+export { oncePerEntry } from './once-per-entry.js';
+export { digestOf, toolChanged } from './pins/definitions.js';
+export { type Change, Pins } from './pins/pins.js';
+export { claimProbe, endProbe, outdateLists, outdateOwnLists } from './probe-queries.js';
+export { BACKGROUND, isProbed, LEARNING, PROBE, PROBE_USER } from './probing.js';
+export { ToolSearch } from './search.js';
+export { markChanged, subscribedUris } from './subscription-queries.js';
+export { isStorableUri, Subscriptions, SYNC_SUBSCRIPTIONS } from './subscriptions.js';

@@ -3,15 +3,6 @@ import { type Caller, mayCall, type READ_METHODS, type Tool, ToolgateError } fro
 
 export type ReadMethod = (typeof READ_METHODS)[number];
 
-/** Each list, and what a caller must be allowed in order to see it. */
-export const LIST_METHODS = {
-  'resources/list': 'resources/read',
-  'resources/templates/list': 'resources/read',
-  'prompts/list': 'prompts/get',
-} as const;
-
-export type ListMethod = keyof typeof LIST_METHODS;
-
 /** MCP's other requests count as read-only tools of these names, so the same patterns and filters govern them. */
 const asTool = (name: string): Tool => ({ name, inputSchema: {}, annotations: { readOnlyHint: true } });
 

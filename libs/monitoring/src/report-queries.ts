@@ -8,6 +8,8 @@ export interface Report {
   calls: number;
   lastError: { message: string; at: string } | null;
   stderr: string;
+  /** The hosts that its sandbox has refused it. A worker of version 0.1.0 reports none. */
+  blocked?: { host: string; message: string; at: string }[];
 }
 
 export interface InstanceState extends InstanceKey, Report {

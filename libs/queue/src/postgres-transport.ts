@@ -1,5 +1,5 @@
 import { repeat } from '@toolgate/core';
-import type { Database } from '@toolgate/store';
+import { type Database, PatientPool } from '@toolgate/store';
 import {
   assertSchemaCompatibility,
   createPostgresBackend,
@@ -41,7 +41,7 @@ export class PostgresTransport implements Transport {
   private stopListening?: () => void;
 
   private constructor(private readonly db: Database) {
-    this.producers = new pg.Pool({
+    this.producers = new PatientPool({
       ...db.connection,
       max: 4,
       options: `${db.connection.options ?? ''} ${SESSION} -c search_path=${DEFAULT_SCHEMA}`,

@@ -23,6 +23,8 @@ export class EventWriter {
   }
 
   private async write(): Promise<void> {
+    // Events that are added in one go, such as a round of questions, are stored and so seen together.
+    await Promise.resolve();
     while (this.pending.length > 0) {
       const batch = this.pending;
       this.pending = [];

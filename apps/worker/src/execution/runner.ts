@@ -2,17 +2,19 @@ import { Injectable } from '@nestjs/common';
 import { Secrets } from '@toolgate/access';
 import type { Backend } from '@toolgate/backends';
 import { type BackendConfig, isToolEnabled } from '@toolgate/config';
+import { attemptIdIn } from '@toolgate/connections';
 import {
+  abilityFor,
   type Escalation,
   hasCode,
-  messageOf,
+  type JsonObject,
   type Outcome,
   OVER,
   randomText,
   runPageUrl,
   type Span,
-  ToolgateError,
   type ToolResult,
+  toRunError,
   unlessAborted,
 } from '@toolgate/core';
 import { STATELESS } from '@toolgate/queue';
@@ -29,17 +31,13 @@ import {
 import { Delegation } from './delegation.js';
 import { EventWriter } from './event-writer.js';
 import { HeldRun } from './held-run.js';
+import { Accounts } from '../instances/accounts.js';
 import type { Instance, Started } from '../instances/instance.js';
 import { Instances } from '../instances/instances.js';
 import { Membership } from '../membership/membership.js';
 import { WorkerOptions } from '../options.js';
 
-const failed = (reason: unknown): Outcome => ({
-  error: {
-    code: reason instanceof ToolgateError ? reason.code : 'backend_failed',
-    message: messageOf(reason),
-  },
-});
+const failed = (reason: unknown): Outcome => ({ error: toRunError(reason) });
 
 /**
  * Takes a run from its job to its outcome. A run is claimed only when its backend is up and its turn has
@@ -59,6 +57,7 @@ export class Runner {
     private readonly questions: PendingQuestions,
     private readonly secrets: Secrets,
     private readonly dispatcher: Dispatcher,
+    private readonly accounts: Accounts,
   ) {
     options.context.broker.onWake('ended', (runId) => this.held.get(runId)?.stop('ended'));
   }
@@ -136,10 +135,7 @@ export class Runner {
     held.wasClaimed = true;
     // The claim can have waited out an outage, or this worker a freeze.
     if (held.stoppedBy || !this.mayHold(held.run)) return this.claims.giveBack(claim);
-    const outcome =
-      'backend' in started
-        ? await this.attempt(held, claim, instance, started.backend)
-        : failed(started.failure);
+    const outcome = await this.outcomeOf(held, claim, instance, started);
     if (!outcome) return this.claims.abandon(claim);
     await this.claims.finish(claim, outcome).catch((error: unknown) => {
       if (hasCode(error, 'database_away')) throw error;
@@ -149,6 +145,21 @@ export class Runner {
         failed(`The tool ran, but its result could not be stored. Ask it for less.`),
       );
     });
+  }
+
+  private async outcomeOf(
+    held: HeldRun,
+    claim: Claim,
+    instance: Instance,
+    started: Started,
+  ): Promise<Outcome | undefined> {
+    const attemptId = attemptIdIn(held.run);
+    // A backend that needs an account fails to start, and has then said where to sign in.
+    if (attemptId !== undefined && instance.account)
+      return this.accounts.advance(attemptId, instance.account).then((result) => ({ result }), failed);
+    return 'backend' in started
+      ? this.attempt(held, claim, instance, started.backend)
+      : failed(started.failure);
   }
 
   /** Undefined when the call was cut off, which says nothing about its effect. */
@@ -180,18 +191,21 @@ export class Runner {
             AbortSignal.any([withdrawn, over.signal]),
             (state) => events.add('approval', { ...state, url: runPageUrl(this.options.publicUrl, run.id) }),
           ),
-        ask: (method: string, params: object, withdrawn: AbortSignal) => {
-          if (!run.canAnswer.includes(method)) return Promise.resolve(undefined);
+        extraParams: claim.extraParams,
+        canAnswer: run.canAnswer,
+        ask: (method: string, params: JsonObject, withdrawn: AbortSignal, key?: string) => {
+          if (!run.canAnswer.includes(abilityFor(method, params)) || withdrawn.aborted)
+            return Promise.resolve(undefined);
           const askId = randomText(12);
-          events.add('ask', { ask_id: askId, method, params });
+          events.add('ask', { ask_id: askId, key, method, params });
           return this.questions.awaitAnswer(run.id, askId, AbortSignal.any([withdrawn, over.signal]));
         },
       };
       let result: ToolResult;
-      if (run.method !== null && backend.request)
+      if (run.tool === null) result = await unlessAborted(instance.inquire(held), signal);
+      else if (run.method !== null && backend.request)
         result = await unlessAborted(backend.request(run.method, claim.arguments, options), signal);
-      else if (run.tool !== null) result = await backend.call(run.tool, claim.arguments, options);
-      else result = await unlessAborted(listTools(instance, backend), signal);
+      else result = await backend.call(run.tool, claim.arguments, options);
       isError = result.isError === true;
       return { result };
     } catch (error) {
@@ -223,9 +237,4 @@ export class Runner {
       attributes,
     });
   }
-}
-
-async function listTools(instance: Instance, backend: Backend): Promise<ToolResult> {
-  await instance.publish(await backend.listTools());
-  return { content: [] };
 }

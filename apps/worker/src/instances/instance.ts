@@ -1,20 +1,41 @@
-import type { Cipher, SecretSet } from '@toolgate/access';
+import { type Cipher, type SecretSet, writeAudit } from '@toolgate/access';
 import type { Backend, Supervisor } from '@toolgate/backends';
-import { type BackendConfig, idlePatterns } from '@toolgate/config';
-import { messageOf, type Tool, unlessAborted } from '@toolgate/core';
+import type { BackendConfig } from '@toolgate/config';
+import { type Account, ownerOf } from '@toolgate/connections';
+import { type Details, hasCode, messageOf, type Tool, type ToolResult, unlessAborted } from '@toolgate/core';
 import { holdsLease, type InstanceKey, type Placement, STATELESS } from '@toolgate/queue';
-import { publishTools } from '@toolgate/catalog';
+import { BACKGROUND, LEARNING, type Pins, SYNC_SUBSCRIPTIONS } from '@toolgate/catalog';
 import type { Metrics, Report } from '@toolgate/monitoring';
 import type { Context } from '@toolgate/runs';
+import type { Blocked } from '@toolgate/sandbox';
 import type { HeldRun } from '../execution/held-run.js';
+import type { Accounts } from './accounts.js';
 import { kindOf } from './kinds/index.js';
 import { launchFor } from './launch.js';
+import { ListKeeper } from './list-keeper.js';
+import { ResourceWatch } from './resource-watch.js';
 import type { Occupant, ProcessCap } from './process-cap.js';
 import { FairSemaphore } from './fair-semaphore.js';
+
+/** How often a running server is asked for its lists, since not every one announces its changes. */
+const REFRESH_MS = 30_000;
+/** A process that was started only for its lists is stopped after this long, unless a call follows. */
+const LINGER_S = 3;
+const SHOWN_BLOCKED = 50;
+const LISTS: Partial<Record<string, keyof Details>> = {
+  'prompts/list': 'prompts',
+  'resources/list': 'resources',
+  'resources/templates/list': 'resourceTemplates',
+};
+
+const isInBackground = ({ run }: HeldRun) => run.door === BACKGROUND;
+const isLearning = (held: HeldRun) => held.run.door === LEARNING || isInBackground(held);
 
 export interface InstanceOptions {
   context: Context;
   metrics: Metrics;
+  accounts: Accounts;
+  pins: Pins;
   dataDir: string;
   supervisor: Supervisor;
   placement: Placement;
@@ -36,17 +57,21 @@ export type Started = { backend: Backend } | { failure: unknown };
  * process and stops the process before it gives the lease up, so there are never two.
  */
 export class Instance implements Occupant {
-  idleSince: number | undefined;
+  /** Set once a remote backend that may use OAuth has been started, or tried. */
+  account?: Account;
   private readonly semaphore = new FairSemaphore(() => this.settings.concurrency);
   private readonly waiting = new Set<HeldRun>();
   private readonly active = new Set<HeldRun>();
   private readonly users = new Set<string>();
+  private blocked: Required<Report>['blocked'] = [];
   private backend?: Backend;
   private leased?: Promise<void>;
   private admitted?: Promise<void>;
-  /** The last warning about patterns that match no tool. It is kept so that it is not logged again. */
-  private idlePatterns = '';
-  private published = Promise.resolve();
+  private keepers?: { lists: ListKeeper; resources: ResourceWatch };
+  /** False while all that it has done is to learn lists. */
+  private isWanted = false;
+  private lastUsed = 0;
+  private refreshTimer?: NodeJS.Timeout;
   private idleTimer?: NodeJS.Timeout;
   private stopped?: Promise<void>;
   private onDrained?: () => void;
@@ -58,6 +83,10 @@ export class Instance implements Occupant {
     public settings: BackendConfig,
     private readonly options: InstanceOptions,
   ) {}
+
+  get idleSince(): number | undefined {
+    return [...this.waiting, ...this.active].every(isInBackground) ? this.lastUsed : undefined;
+  }
 
   get isClosing(): boolean {
     return this.stopped !== undefined;
@@ -85,14 +114,15 @@ export class Instance implements Occupant {
       calls: this.active.size,
       lastError: fault ? { message: fault.message, at: fault.at } : null,
       stderr,
+      blocked: this.blocked,
     };
   }
 
   /** Waits for the run's turn and for the process, then does `work`. Rejects if the run is stopped before that. */
   async use(held: HeldRun, work: (started: Started) => Promise<void>): Promise<void> {
     this.waiting.add(held);
-    this.users.add(held.run.user.id);
-    this.idleSince = undefined;
+    if (held.run.tool !== null) this.users.add(held.run.user.id);
+    this.isWanted ||= !isLearning(held);
     clearTimeout(this.idleTimer);
     let endTurn: (() => void) | undefined;
     try {
@@ -111,7 +141,9 @@ export class Instance implements Occupant {
       endTurn?.();
       this.waiting.delete(held);
       this.active.delete(held);
+      if (!isInBackground(held)) this.lastUsed = performance.now();
       if (this.waiting.size + this.active.size === 0) this.fallIdle();
+      this.options.cap.rebalance();
     }
   }
 
@@ -123,22 +155,18 @@ export class Instance implements Occupant {
     if ((await context.db.persist(() => placement.holder(this.key))) !== workerId) void this.close();
   }
 
-  publish(tools: Tool[]): Promise<void> {
-    const { db, log } = this.options.context;
-    const reason = idlePatterns(
-      this.settings,
-      tools.map(({ name }) => name),
-    ).join(' ');
-    if (reason !== '' && reason !== this.idlePatterns)
-      log.warn({ backend: this.key.backend, reason }, 'pattern matches no tool');
-    this.idlePatterns = reason;
-    const publication = this.published.then(() =>
-      db.persist(() => publishTools(db, this.key, this.settings.fingerprint, tools)),
-    );
-    this.published = publication.catch((error: unknown) =>
-      log.warn({ ...this.key, err: error }, 'tools not published'),
-    );
-    return publication;
+  /** Does the work of a run that calls no tool, once the backend has started. */
+  async inquire(held: HeldRun): Promise<ToolResult> {
+    const { run, takenAt } = held;
+    if (run.method === SYNC_SUBSCRIPTIONS)
+      return {
+        content: [],
+        structuredContent: Object.fromEntries((await this.keepers?.resources.sync()) ?? []),
+      };
+    const details = await this.keepers?.lists.relist(run.method === 'resources/list', takenAt);
+    // During a rolling upgrade, an api of version 0.1.0 takes these lists from the run.
+    const list = isLearning(held) ? undefined : LISTS[run.method ?? ''];
+    return { content: [], structuredContent: list && details?.[list] };
   }
 
   /** Lets running calls end, then stops the process. Runs that have not started stay queued for the next holder. */
@@ -169,7 +197,7 @@ export class Instance implements Occupant {
       }
       return { backend };
     } catch (failure) {
-      this.noteFault(messageOf(failure));
+      if (!hasCode(failure, 'needs_connection')) this.noteFault(messageOf(failure));
       return { failure };
     }
   }
@@ -179,25 +207,35 @@ export class Instance implements Occupant {
     const { name, scope, startupTimeoutS } = this.settings;
     const launch = launchFor(
       this.settings,
-      dataDir,
+      { dataDir },
       user.name,
       secrets.open(this.settings.optionalSecretNames),
     );
     const kind = kindOf(this.settings);
     if (kind.keepsProcess(launch)) this.admitted = cap.enter(this);
+    this.account = this.options.accounts.for(this.settings, launch, ownerOf(this.settings, user.id));
     const backendOptions = {
+      authorize: this.account?.authorize,
       name,
       launch,
       startupTimeoutS,
       supervisor,
       leased: scope !== 'stateless',
-      hasOneUser: () => this.users.size === 1,
+      hasOneUser: () => this.users.size <= 1,
       log: context.log.child(scope === 'user' ? { backend: name, user: user.name } : { backend: name }),
       onFault: (message: string) => this.noteFault(message),
-      onTools: (tools: Tool[]) => void this.publish(tools).catch(() => undefined),
+      onTools: (tools: Tool[]) => {
+        this.keepers?.lists.noteTools(tools);
+        // A new process has none of the last one's subscriptions.
+        if (this.keepers?.resources.isWatching) this.keepers.resources.sync().catch(() => undefined);
+      },
+      beforeCall: (tool: string) =>
+        this.settings.pinsTools ? this.keepers?.lists.checkPin(tool) : undefined,
+      onBlocked: (blocked: Blocked) => this.noteBlocked(blocked),
+      onUpdate: (uri: string) => this.keepers?.resources.noteChange(uri),
     };
     const fence = holdsLease(workerId, this.key);
-    return kind.create(backendOptions, {
+    const backend = kind.create(backendOptions, {
       settings: this.settings,
       dataDir,
       user,
@@ -206,6 +244,30 @@ export class Instance implements Occupant {
       fence,
       db: context.db,
     });
+    this.keepers = {
+      lists: new ListKeeper(
+        context,
+        this.options.pins,
+        { ...this.key, userName: user.name },
+        backend,
+        () => this.settings,
+        () => this.account?.accountId,
+      ),
+      resources: new ResourceWatch(context, this.key, backend),
+    };
+    if (!this.settings.traits.hasOwnTools)
+      this.refreshTimer = setInterval(() => void this.refresh(), REFRESH_MS);
+    return backend;
+  }
+
+  /** It does not count as use, and starts nothing. */
+  private async refresh(): Promise<void> {
+    if (!this.keepers || !this.backend?.status().up) return;
+    const { lists, resources } = this.keepers;
+    await Promise.all([lists.relist(false), resources.isWatching && resources.sync()]).catch(
+      (error: unknown) =>
+        this.options.context.log.debug({ ...this.key, reason: messageOf(error) }, 'lists not refreshed'),
+    );
   }
 
   private noteFault(message: string): void {
@@ -213,17 +275,37 @@ export class Instance implements Occupant {
     this.options.metrics.faults.inc({ backend: this.key.backend });
   }
 
+  private noteBlocked({ host, message }: Blocked): void {
+    const { context, user } = this.options;
+    const { name: backend, scope } = this.settings;
+    const others = this.blocked.filter((each) => each.host !== host);
+    this.blocked = [...others, { host, message, at: new Date().toISOString() }].slice(-SHOWN_BLOCKED);
+    const actor = { userName: scope === 'user' ? user.name : 'system', door: 'worker' };
+    context.db
+      .orm((orm) =>
+        writeAudit(orm, actor, { action: 'sandbox.block', outcome: 'denied', backend, detail: { host } }),
+      )
+      .catch((error: unknown) => context.log.warn({ backend, err: error }, 'blocked connection not audited'));
+  }
+
   private fallIdle(): void {
-    this.idleSince = performance.now();
     this.onDrained?.();
-    const { idleTimeoutS } = this.settings;
-    if (idleTimeoutS > 0 && !this.isClosing)
-      this.idleTimer = setTimeout(() => void this.close(), idleTimeoutS * 1000);
-    this.options.cap.rebalance();
+    this.closeWhenUnused();
+  }
+
+  private closeWhenUnused(): void {
+    // A remote server's connection costs nothing to keep, and keeps its lists fresh.
+    const idleS = this.isWanted || !this.admitted ? this.settings.idleTimeoutS : LINGER_S;
+    if (idleS === 0 || this.isClosing) return;
+    this.idleTimer = setTimeout(
+      () => (this.keepers?.resources.isWatching ? this.closeWhenUnused() : void this.close()),
+      idleS * 1000,
+    );
   }
 
   private async stop(): Promise<void> {
     clearTimeout(this.idleTimer);
+    clearInterval(this.refreshTimer);
     for (const held of this.waiting) held.stop('interrupted');
     if (this.waiting.size + this.active.size > 0)
       await new Promise<void>((resolve) => (this.onDrained = resolve));

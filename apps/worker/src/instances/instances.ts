@@ -1,11 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import type { SecretSet } from '@toolgate/access';
 import { Supervisor } from '@toolgate/backends';
+import { Pins } from '@toolgate/catalog';
 import type { BackendConfig, Config } from '@toolgate/config';
 import { endsWithin, hasCode } from '@toolgate/core';
 import { Metrics } from '@toolgate/monitoring';
 import { type InstanceKey, instanceName, Placement, STATELESS } from '@toolgate/queue';
 import { Dispatcher, type QueuedRun } from '@toolgate/runs';
+import { Accounts } from './accounts.js';
 import { Instance } from './instance.js';
 import { Membership } from '../membership/membership.js';
 import { WorkerOptions } from '../options.js';
@@ -28,6 +30,8 @@ export class Instances {
     private readonly placement: Placement,
     private readonly dispatcher: Dispatcher,
     private readonly metrics: Metrics,
+    private readonly accounts: Accounts,
+    private readonly pins: Pins,
   ) {
     this.cap = new ProcessCap(() => options.context.config.current.server.maxProcesses);
   }
@@ -42,6 +46,8 @@ export class Instances {
     const instance: Instance = new Instance(key, settings, {
       context: this.options.context,
       metrics: this.metrics,
+      accounts: this.accounts,
+      pins: this.pins,
       dataDir: this.options.dataDir,
       supervisor: this.supervisor,
       placement: this.placement,

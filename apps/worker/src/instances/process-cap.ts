@@ -1,9 +1,11 @@
 export interface Occupant {
-  /** Undefined while it has work. */
+  /** Undefined while someone waits for it. Work in the background does not count, so that it never costs anyone their process. */
   readonly idleSince: number | undefined;
   readonly isClosing: boolean;
   close(): Promise<void>;
 }
+
+const isWanted = ({ idleSince }: Occupant) => idleSince === undefined;
 
 /** Limits a worker's long-lived processes. When it is full, the one idle for longest makes room. */
 export class ProcessCap {
@@ -28,17 +30,18 @@ export class ProcessCap {
 
   /** To be called whenever an occupant falls idle. */
   rebalance(): void {
-    for (const [occupant, admit] of this.waiting) {
+    const wantedFirst = [...this.waiting].sort(([a], [b]) => Number(isWanted(b)) - Number(isWanted(a)));
+    for (const [occupant, admit] of wantedFirst) {
       if (this.occupants.size >= this.limit()) break;
       this.waiting.delete(occupant);
       this.occupants.add(occupant);
       admit();
     }
     const staying = [...this.occupants].filter((occupant) => !occupant.isClosing);
-    const wanting = [...this.waiting.keys()].filter((occupant) => occupant.idleSince === undefined);
+    const wanting = [...this.waiting.keys()].filter(isWanted);
     const excess = staying.length + wanting.length - this.limit();
     if (excess <= 0) return;
-    const idle = staying.filter((occupant) => occupant.idleSince !== undefined);
+    const idle = staying.filter((occupant) => !isWanted(occupant));
     idle.sort((a, b) => (a.idleSince ?? 0) - (b.idleSince ?? 0));
     for (const occupant of idle.slice(0, excess)) void occupant.close();
   }

@@ -5,6 +5,7 @@ import type { Kind } from './kind.js';
 
 export const command: Kind<ProcessLaunch> = {
   create: (options) => new CommandBackend(options),
+  createProbe: (options) => new CommandBackend(options),
   keepsProcess: () => false,
   inspect: (options, { settings }) => inspectTools(new CommandBackend(options), settings),
 };

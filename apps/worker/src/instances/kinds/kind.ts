@@ -31,6 +31,8 @@ export interface Finding {
 /** How a worker runs one kind of backend. `L` is what the config resolves an entry of that kind to. */
 export interface Kind<L extends Launch = Launch> {
   create(options: BackendOptions<L>, host: Host): Backend;
+  /** Makes one that belongs to nobody, to learn its lists from. A kind that lists for each user has no need to. */
+  createProbe?(options: BackendOptions<L>): Backend;
   /** Whether an instance keeps a process between calls, and so counts against `server.max_processes`. */
   keepsProcess(launch: L): boolean;
   /** Whether `doctor` can start it with stand-ins for users' secrets. Otherwise one that needs secrets is not started. */

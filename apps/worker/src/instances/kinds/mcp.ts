@@ -5,6 +5,7 @@ import type { Kind } from './kind.js';
 
 export const mcp: Kind<ProcessLaunch | HttpLaunch> = {
   create: createMcpBackend,
+  createProbe: createMcpBackend,
   keepsProcess: (launch) => launch.kind === 'stdio',
   inspect: (options, { settings }) => inspectTools(createMcpBackend(options), settings),
 };
