@@ -21,4 +21,4 @@ export interface Context {
 }
 
 /** What it takes to read, dispatch and end runs. An admin command has this much, and no config. */
-export type Connections = Pick<Context, 'db' | 'broker' | 'log'> & Partial<Pick<Context, 'metrics'>>;
+export type Stores = Pick<Context, 'db' | 'broker' | 'log'> & Partial<Pick<Context, 'metrics'>>;

@@ -1,8 +1,11 @@
 // The exports follow a run's life, as the folders do.
-export type { Connections, Context } from './context.js';
+export type { Stores, Context } from './context.js';
 export { UNFINISHED } from './run-queries.js';
 
-export { checkArguments } from './submit/arguments/check.js';
+export { checkFixedArguments, takeArguments } from './submit/arguments/check.js';
+export { readJson } from './submit/arguments/text/json.js';
+export { Mistake } from './submit/arguments/text/mistake.js';
+export { isLeftBlank, readValue, refuseRepeats } from './submit/arguments/text/values.js';
 export { Calls, type ToolFinder } from './submit/calls.js';
 export { instanceOf, type Origin } from './submit/draft.js';
 export { Intake, type Submission } from './submit/intake.js';

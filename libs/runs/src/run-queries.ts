@@ -1,5 +1,5 @@
 // The conditions on the table `runs`, and the reads of it, that several steps of a run's life share.
-import type { ErrorCode, Run, StoredResult } from '@toolgate/core';
+import { type ErrorCode, type ErrorHints, parseJson, type Run, type StoredResult } from '@toolgate/core';
 import { type Database, type Sql, sql } from '@toolgate/store';
 
 /** Statements that lock several runs take them in this order, or two could deadlock. */
@@ -23,20 +23,24 @@ type Row = Omit<Run, 'result' | 'error'> & {
   result: string | null;
   code: ErrorCode | null;
   error: string | null;
+  hints: string | null;
 };
 
 const SELECT = sql`
-  SELECT id, token_id AS "tokenId", backend, tool, status, result, error_code AS code, error,
+  SELECT id, token_id AS "tokenId", backend, tool, status, result, error_code AS code, error, error_hints AS hints,
     session_id AS "sessionId", created_at AS "createdAt", started_at AS "startedAt", ended_at AS "endedAt",
     EXISTS (SELECT FROM run_events WHERE run_id = runs.id) AS "hasEvents",
     CASE WHEN session_id IS NOT NULL THEN (SELECT id FROM messages WHERE session_id = runs.session_id AND run_id = runs.id AND role = 'backend') END AS "messageId"
   FROM runs`;
 
-function toRun({ result, code, error, ...run }: Row): Run {
+function toRun({ result, code, error, hints, ...run }: Row): Run {
   return {
     ...run,
-    result: result === null ? null : (JSON.parse(result) as StoredResult),
-    error: code === null || error === null ? null : { code, message: JSON.parse(error) as string },
+    result: result === null ? null : (parseJson(result) as StoredResult),
+    error:
+      code === null || error === null
+        ? null
+        : { code, message: JSON.parse(error) as string, ...(JSON.parse(hints ?? '{}') as ErrorHints) },
   };
 }
 

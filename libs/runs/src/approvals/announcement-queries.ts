@@ -28,3 +28,24 @@ export function takeDueNotices(db: Database): Promise<Notice[]> {
 export async function markAnnounced(db: Database, id: string): Promise<void> {
   await db.query(sql`UPDATE approvals SET announce_at = NULL WHERE id = ${id}`);
 }
+
+/** A pinned backend whose changes wait for an admin. `notice` names them, as JSON. */
+export interface ChangeNotice {
+  backend: string;
+  notice: string;
+}
+
+/** As `takeDueNotices`, for those backends. */
+export function takeDueChanges(db: Database): Promise<ChangeNotice[]> {
+  return db.query<ChangeNotice>(sql`
+    UPDATE pinned_backends SET announcements = announcements + 1,
+      announce_at = now() + make_interval(secs => ${RETRY.firstS} * 2 ^ announcements)
+    WHERE announce_at <= now() AND announcements < ${RETRY.times} RETURNING backend, notice`);
+}
+
+/** A change that has come meanwhile has set the count of tries back, and stays due. */
+export async function markChangeAnnounced(db: Database, backend: string): Promise<void> {
+  await db.query(
+    sql`UPDATE pinned_backends SET announce_at = NULL WHERE backend = ${backend} AND announcements > 0`,
+  );
+}

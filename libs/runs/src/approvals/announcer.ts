@@ -1,32 +1,56 @@
 import type { Webhook } from '@toolgate/config';
-import { hasCode, isRecord, messageOf, repeat, runPageUrl } from '@toolgate/core';
+import { hasCode, type JsonObject, messageOfCause, repeat, runPageUrl } from '@toolgate/core';
 import type { Context } from '../context.js';
-import { markAnnounced, type Notice, takeDueNotices } from './announcement-queries.js';
+import {
+  type ChangeNotice,
+  markAnnounced,
+  markChangeAnnounced,
+  type Notice,
+  takeDueChanges,
+  takeDueNotices,
+} from './announcement-queries.js';
 
 const LOOK_MS = 500;
 const TIMEOUT_MS = 5000;
 
-/** Tells the webhook of each new approval, at least once if it can be reached. Returns how to stop. */
+interface Message {
+  event: string;
+  title: string;
+  text: string;
+  /** The page on which a person decides. */
+  url: string;
+  facts: JsonObject;
+}
+
+/** Tells the webhook of each call and each changed tool that awaits approval, at least once if it can be reached. Returns how to stop. */
 export function startAnnouncer({ db, config, log }: Context, publicUrl: string): () => void {
-  const announce = async (webhook: Webhook, notice: Notice) => {
-    try {
-      await post(webhook, notice, runPageUrl(publicUrl, notice.runId));
-    } catch (error) {
+  const announce = (webhook: Webhook, message: Message, mark: () => Promise<void>) =>
+    post(webhook, message).then(mark, (error: unknown) => {
+      const { run_id, backend } = message.facts;
       // A failed fetch names at most the host, and never the path, which may be the secret.
-      const reason = messageOf(isRecord(error) ? (error.cause ?? error) : error);
-      log.warn({ run_id: notice.runId, reason }, 'approval not announced');
-      return;
-    }
-    await markAnnounced(db, notice.id);
-  };
+      log.warn({ run_id, backend, reason: messageOfCause(error) }, 'approval not announced');
+    });
 
   return repeat(
     () => LOOK_MS,
     async () => {
-      const { webhook } = config.current.approvals;
+      const {
+        approvals: { webhook },
+        backends,
+      } = config.current;
       if (!webhook) return;
-      const due = await takeDueNotices(db);
-      await Promise.all(due.map((notice) => announce(webhook, notice)));
+      const requests = await takeDueNotices(db);
+      const changes = [...backends.values()].some(({ pinsTools }) => pinsTools)
+        ? await takeDueChanges(db)
+        : [];
+      await Promise.all([
+        ...requests.map((each) =>
+          announce(webhook, ofRequest(each, publicUrl), () => markAnnounced(db, each.id)),
+        ),
+        ...changes.map((each) =>
+          announce(webhook, ofChange(each, publicUrl), () => markChangeAnnounced(db, each.backend)),
+        ),
+      ]);
     },
     (error) => {
       if (!hasCode(error, 'database_away')) log.error({ err: error }, 'announcing failed');
@@ -34,31 +58,47 @@ export function startAnnouncer({ db, config, log }: Context, publicUrl: string):
   );
 }
 
-async function post({ url, format, headers }: Webhook, notice: Notice, page: string): Promise<void> {
-  const { id, kind, runId, user, backend, tool, adminsOnly, expiresAt } = notice;
-  const text = {
-    call: `${user} asks to call ${backend}:${tool}.`,
-    command: `Codex, working for ${user}, asks to run a command outside its sandbox.`,
-    file_change: `Codex, working for ${user}, asks to change a file outside its sandbox.`,
-  }[kind];
-  const facts = {
-    id,
-    kind,
-    run_id: runId,
-    user,
-    backend,
-    tool,
-    admins_only: adminsOnly,
-    expires_at: expiresAt,
+function ofRequest(
+  { id, kind, runId, user, backend, tool, adminsOnly, expiresAt }: Notice,
+  publicUrl: string,
+): Message {
+  return {
+    event: 'approval.requested',
+    title: 'Toolgate: approval needed',
+    text: {
+      call: `${user} asks to call ${backend}:${tool}.`,
+      command: `Codex, working for ${user}, asks to run a command outside its sandbox.`,
+      file_change: `Codex, working for ${user}, asks to change a file outside its sandbox.`,
+    }[kind],
+    url: runPageUrl(publicUrl, runId),
+    facts: { id, kind, run_id: runId, user, backend, tool, admins_only: adminsOnly, expires_at: expiresAt },
   };
+}
+
+function ofChange({ backend, notice }: ChangeNotice, publicUrl: string): Message {
+  const facts = JSON.parse(notice) as { count: number; instructions: boolean };
+  const tools = facts.count === 1 ? 'a new or changed tool' : `${facts.count} new or changed tools`;
+  const what = [facts.count > 0 && tools, facts.instructions && 'changed instructions']
+    .filter(Boolean)
+    .join(' and ');
+  return {
+    event: 'tools.changed',
+    title: 'Toolgate: tools have changed',
+    text: `The backend ${backend} has ${what}, which an admin must approve.`,
+    url: `${publicUrl}/-/console/admin/backends`,
+    facts: { backend, ...facts },
+  };
+}
+
+async function post(
+  { url, format, headers }: Webhook,
+  { event, title, text, url: page, facts }: Message,
+): Promise<void> {
   // A tool's name is a backend's text, so it goes in the body and never in a header.
   const [own, body] =
     format === 'ntfy'
-      ? [{ Title: 'Toolgate: approval needed', Click: page, Tags: 'lock' }, text]
-      : [
-          { 'Content-Type': 'application/json' },
-          JSON.stringify({ event: 'approval.requested', ...facts, text, url: page }),
-        ];
+      ? [{ Title: title, Click: page, Tags: 'lock' }, text]
+      : [{ 'Content-Type': 'application/json' }, JSON.stringify({ event, ...facts, text, url: page })];
   const all = new Headers(own);
   for (const [name, value] of Object.entries(headers)) all.set(name, value);
   const response = await fetch(url, {

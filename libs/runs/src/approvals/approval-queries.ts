@@ -27,6 +27,8 @@ export interface Approval {
   tool: string;
   /** The call's arguments, or what the agent asks to do: exactly what will run. Null in a list, if it is long. */
   request: JsonObject | null;
+  /** What the caller sent beside a call's arguments, which its server gets too. */
+  extraParams: JsonObject | null;
   door: string;
   /** The label of the token, app or link that made the call. */
   via: string | null;
@@ -35,7 +37,8 @@ export interface Approval {
   expiresAt: Date;
 }
 
-export interface ApprovalRow extends Omit<Approval, 'request'> {
+export interface ApprovalRow extends Omit<Approval, 'request' | 'extraParams'> {
+  extraParams: string | null;
   request: string | null;
   tokenId: string;
   instance: string;
@@ -62,9 +65,11 @@ export async function findPending(
 /** An admin sees everyone's requests, and anyone else sees their own. Unless `whole` is set, a long request is left out of its row. */
 function selectPending(db: Database, approver: Approver, which: Sql, whole: boolean): Promise<ApprovalRow[]> {
   const visible = approver === 'operator' || approver.admin ? sql`true` : sql`runs.user_id = ${approver.id}`;
+  const isShown = sql`(${whole} OR coalesce(octet_length(request), octet_length(arguments) + coalesce(octet_length(extra_params), 0)) <= ${LISTED_BYTES})`;
   return db.query<ApprovalRow>(sql`
     SELECT approvals.id, kind, run_id AS "runId", users.name AS "user", backend, tool, instance, door,
-      CASE WHEN ${whole} OR octet_length(coalesce(request, arguments)) <= ${LISTED_BYTES} THEN coalesce(request, arguments) END AS request,
+      CASE WHEN ${isShown} THEN coalesce(request, arguments) END AS request,
+      CASE WHEN kind = 'call' AND ${isShown} THEN extra_params END AS "extraParams",
       admins_only AS "adminsOnly", token_id AS "tokenId",
       session_id AS "sessionId", approvals.created_at AS "createdAt", approvals.expires_at AS "expiresAt",
       (SELECT nullif(label, '') FROM tokens WHERE id = token_id) AS via

@@ -4,11 +4,12 @@ import {
   type JsonObject,
   mayName,
   type Outcome,
+  parseJson,
   printable,
   quote,
   ToolgateError,
 } from '@toolgate/core';
-import type { Connections } from '../context.js';
+import type { Stores } from '../context.js';
 import type { Dispatcher } from '../dispatch/dispatcher.js';
 import { endRun } from '../execute/ending.js';
 import {
@@ -41,7 +42,7 @@ export const mayDecide = (approver: Approver, { adminsOnly }: Pick<Approval, 'ad
 /** The person's side of approvals. No token reaches this. */
 export class Approvals {
   constructor(
-    private readonly context: Connections,
+    private readonly context: Stores,
     private readonly dispatcher: Dispatcher,
     private readonly authenticator: Authenticator,
   ) {}
@@ -49,7 +50,8 @@ export class Approvals {
   /** What waits, oldest first: of their own runs, or for an admin of everyone's. */
   async pending(approver: Approver, runId?: string): Promise<Approval[]> {
     const rows = await listPending(this.context.db, approver, runId);
-    return rows.map((row) => ({ ...row, request: JSON.parse(row.request ?? 'null') as JsonObject | null }));
+    const read = (text: string | null) => parseJson(text ?? 'null') as JsonObject | null;
+    return rows.map((row) => ({ ...row, request: read(row.request), extraParams: read(row.extraParams) }));
   }
 
   countFor(user: User): Promise<number> {

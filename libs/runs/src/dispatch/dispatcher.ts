@@ -1,6 +1,6 @@
 import { groupBy, hasCode } from '@toolgate/core';
 import { type InstanceKey, instanceName, type Placement } from '@toolgate/queue';
-import type { Connections } from '../context.js';
+import type { Stores } from '../context.js';
 import { findNextInSession, makeOverdue, type RunToDispatch, takeOverdue } from './dispatch-queries.js';
 
 export type Dispatch = 'enqueued' | 'no_worker' | 'away';
@@ -8,7 +8,7 @@ export type Dispatch = 'enqueued' | 'no_worker' | 'away';
 /** Sends a committed run towards the worker that holds its instance. */
 export class Dispatcher {
   constructor(
-    private readonly context: Connections,
+    private readonly context: Stores,
     private readonly placement: Placement,
   ) {}
 

@@ -15,6 +15,7 @@ export interface QueuedRun extends InstanceKey {
   id: string;
   user: { id: string; name: string };
   tokenId: string;
+  door: string;
   traceparent: string | null;
   tool: string | null;
   method: string | null;
@@ -36,7 +37,7 @@ export const FENCE_OF_EACH = holds(sql`claim_id`);
 /** For each id, the run if it may start: it is queued, and no earlier message of its session is unfinished. */
 export async function findStartable(db: Database, ids: string[]): Promise<(QueuedRun | undefined)[]> {
   const rows = await db.prepared<Omit<QueuedRun, 'user'> & { userId: string; userName: string }>(sql`
-    SELECT id, backend, instance, tool, method, traceparent, token_id AS "tokenId", can_answer AS "canAnswer",
+    SELECT id, backend, instance, tool, method, door, traceparent, token_id AS "tokenId", can_answer AS "canAnswer",
       session_id AS "sessionId", user_id AS "userId", (SELECT name FROM users WHERE id = user_id) AS "userName",
       (extract(epoch FROM deadline - now()) * 1000)::float8 AS "remainingMs"
     FROM runs WHERE id = ANY (${ids})
@@ -63,14 +64,14 @@ const WORKER_MAY_RUN = sql`CASE instance
 
 /** Gives the run's arguments for each claim that was granted. No claim is granted past a run's deadline. */
 export async function claimRuns(db: Database, wanted: WantedClaim[]) {
-  const rows = await db.prepared<{ id: string; arguments: string }>(sql`
+  const rows = await db.prepared<{ id: string; arguments: string; extra_params: string | null }>(sql`
     UPDATE runs SET status = 'running', worker_id = worker, claim = claim_id, started_at = now(),
       attempts = attempts + (status = 'queued')::int,
       waiters = array_append(array_remove(waiters, ${db.processId}), ${db.processId})
     FROM json_to_recordset(${asLockedRows(wanted)}) AS given (run_id text, worker text, claim_id text)
     WHERE id = ANY (${wanted.map(({ run_id }) => run_id)}) AND id = run_id
       AND ${IS_FREE_OR_OURS} AND deadline > now() AND ${WORKER_MAY_RUN}
-    RETURNING claim_id AS id, arguments`);
+    RETURNING claim_id AS id, arguments, extra_params`);
   return inOrderOf(
     wanted.map(({ claim_id }) => claim_id),
     rows,

@@ -1,6 +1,6 @@
-import { batched, type JsonObject, type Outcome, randomText } from '@toolgate/core';
+import { batched, type JsonObject, type Outcome, parseJson, randomText } from '@toolgate/core';
 import type { Sql } from '@toolgate/store';
-import type { Connections } from '../context.js';
+import type { Stores } from '../context.js';
 import {
   appendEvents,
   claimRuns,
@@ -21,6 +21,7 @@ import { type Ending, toEnding } from './ending-queries.js';
 export interface Claim {
   run: QueuedRun;
   arguments: JsonObject;
+  extraParams?: JsonObject;
   /** New to each claim. */
   value: string;
   /** Holds while the claim is the run's latest and its worker is on the roster. */
@@ -32,7 +33,7 @@ export class Claims {
   private readonly prefix = randomText(16);
   private count = 0;
 
-  constructor(private readonly context: Connections) {}
+  constructor(private readonly context: Stores) {}
 
   /** Gives nothing for a job that is stale or repeated, or whose session is still busy with an earlier message. */
   readonly peek = batched((ids: string[]) => findStartable(this.context.db, ids));
@@ -43,7 +44,15 @@ export class Claims {
     const row = await this.context.db.persist(() =>
       this.claimTogether({ run_id: run.id, worker: workerId, claim_id: value }),
     );
-    return row && { run, value, arguments: JSON.parse(row.arguments) as JsonObject, fence: fenceOf(value) };
+    if (!row) return undefined;
+    const extraParams = row.extra_params === null ? undefined : (parseJson(row.extra_params) as JsonObject);
+    return {
+      run,
+      value,
+      arguments: parseJson(row.arguments) as JsonObject,
+      extraParams,
+      fence: fenceOf(value),
+    };
   }
 
   private readonly claimTogether = batched((wanted: WantedClaim[]) => claimRuns(this.context.db, wanted));
@@ -84,7 +93,7 @@ export class Claims {
 
 /** Queues an interrupted run again if its tool says that this is safe, and else ends it as lost. */
 export async function retryOrLose(
-  context: Connections,
+  context: Stores,
   run: { id: string; sessionId: string | null },
   condition: Sql,
 ): Promise<void> {

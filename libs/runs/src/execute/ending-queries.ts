@@ -1,12 +1,13 @@
-import { type Outcome, splitFiles, statusOf } from '@toolgate/core';
+import { namedResources, type Outcome, splitFiles, statusOf } from '@toolgate/core';
 import { type Database, type Sql, sql } from '@toolgate/store';
 import { asLockedRows, COLLECT_WINDOW_S, UNFINISHED } from '../run-queries.js';
+import { noteNamedResources } from '../named-resource-queries.js';
 import { appendMessage } from '../sessions/transcript-queries.js';
 import { replyMessage } from '../sessions/transcript.js';
 
 /** A run's end, ready to be stored. `by` is who ended it, and `claim` is the claim under which it ran. */
 export function toEnding(
-  run: { id: string; sessionId: string | null },
+  run: { id: string; sessionId: string | null; method?: string | null },
   outcome: Outcome,
   { by, claim }: { by?: string; claim?: string },
 ) {
@@ -21,6 +22,10 @@ export function toEnding(
     )`;
   const reply =
     run.sessionId !== null && sql`, ${appendMessage(sql`ended`, 'backend', replyMessage(outcome))}`;
+  const uris = 'result' in outcome ? namedResources(outcome.result, Boolean(run.method)) : [];
+  const steps = [files, reply, uris.length > 0 && sql`, named AS (${noteNamedResources(uris)})`].filter(
+    (step) => typeof step === 'object',
+  );
   return {
     row: {
       run_id: run.id,
@@ -28,11 +33,12 @@ export function toEnding(
       answer: stored && JSON.stringify(stored.result),
       code: error?.code,
       message: error && JSON.stringify(error.message),
+      hints: error && JSON.stringify({ retryAfterS: error.retryAfterS, connectUrl: error.connectUrl }),
       by,
       claim_id: claim,
     },
-    /** The steps that store its files and its reply in the session. An ending that has any needs a statement to itself. */
-    extraSteps: files || reply ? sql`${files || sql``}${reply || sql``}` : undefined,
+    /** The steps that store its files, its reply in the session and the resources that it names. An ending that has any needs a statement to itself. */
+    extraSteps: steps.length > 0 ? steps.reduce((all, step) => sql`${all}${step}`) : undefined,
   };
 }
 
@@ -75,10 +81,11 @@ export function storeEndings(
  */
 const markEnded = (endings: Ending[], condition: Sql) => sql`
   UPDATE runs SET status = outcome, ended_at = now(), seat = NULL, result = answer, error_code = code, error = message,
+    error_hints = nullif(hints, '{}'),
     collect_until = CASE WHEN status = 'awaiting_approval' AND collect_until IS NOT NULL
       THEN now() + make_interval(secs => ${COLLECT_WINDOW_S}) ELSE collect_until END
   FROM json_to_recordset(${asLockedRows(endings.map(({ row }) => row))})
-    AS given (run_id text, outcome text, answer text, code text, message text, by text, claim_id text)
+    AS given (run_id text, outcome text, answer text, code text, message text, hints text, by text, claim_id text)
   WHERE id = ANY (${endings.map(({ row }) => row.run_id)}) AND id = run_id AND ended_at IS NULL AND ${condition}
   RETURNING id, status, user_id, token_id, door, address, backend, tool, session_id, waiters,
     least(extract(epoch FROM now() - coalesce(approved_at, created_at)) * 1000, 2e9)::int AS ms,

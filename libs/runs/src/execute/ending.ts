@@ -1,11 +1,11 @@
 import type { Outcome } from '@toolgate/core';
-import type { Connections } from '../context.js';
+import type { Stores } from '../context.js';
 import { inOrderOf } from '../run-queries.js';
 import { type Ending, type EndingOptions, storeEndings, toEnding } from './ending-queries.js';
 
 /** Every run ends here, whoever ends it, except in a restore. It wakes those who wait, and says of each run whether it was ended. */
 export async function endRuns(
-  { db, broker, log, metrics }: Connections,
+  { db, broker, log, metrics }: Stores,
   endings: Ending[],
   options: EndingOptions,
 ): Promise<boolean[]> {
@@ -25,7 +25,7 @@ export async function endRuns(
 }
 
 export async function endRun(
-  context: Connections,
+  context: Stores,
   run: { id: string; sessionId: string | null },
   outcome: Outcome,
   { by, ...options }: EndingOptions & { by?: string } = {},

@@ -19,12 +19,14 @@ export class PendingQuestions {
       await insertAnswer(this.db, run.id, askId, answer);
   }
 
+  /** Resolves to nothing once `signal` aborts. The question is then closed, so that nobody is asked it any more. */
   async awaitAnswer(runId: string, askId: string, signal: AbortSignal): Promise<unknown> {
-    for (;;) {
-      signal.throwIfAborted();
+    while (!signal.aborted) {
       const answer = await this.db.persist(() => findAnswer(this.db, runId, askId));
       if (answer) return answer.value;
       await pause(POLL_MS, signal);
     }
+    await this.db.persist(() => insertAnswer(this.db, runId, askId, null));
+    return undefined;
   }
 }

@@ -1,10 +1,12 @@
-import type { JsonObject } from '@toolgate/core';
+import { type JsonObject, parseJson } from '@toolgate/core';
 import { type Database, sql } from '@toolgate/store';
 import { UNFINISHED } from '../run-queries.js';
 
 /** What a backend asks of a run's caller, such as an elicitation. It is stored as an event of the type `ask`. */
 export interface Question {
   ask_id: string;
+  /** The server's own name for it, if it gave one. */
+  key?: string;
   method: string;
   params: JsonObject;
 }
@@ -15,7 +17,7 @@ export async function findUnanswered(db: Database, runId: string): Promise<Quest
     SELECT data, ARRAY(SELECT ask_id FROM run_answers WHERE run_id = ${runId}) AS answered
     FROM run_events WHERE run_id = ${runId} AND type = 'ask' ORDER BY id`);
   return rows
-    .map(({ data }) => JSON.parse(data) as Question)
+    .map(({ data }) => parseJson(data) as Question)
     .filter(({ ask_id }) => !rows[0]?.answered.includes(ask_id));
 }
 
@@ -40,5 +42,5 @@ export async function findAnswer(
   const [row] = await db.query<{ body: string }>(
     sql`SELECT body FROM run_answers WHERE run_id = ${runId} AND ask_id = ${askId}`,
   );
-  return row && { value: JSON.parse(row.body) };
+  return row && { value: parseJson(row.body) };
 }

@@ -1,3 +1,4 @@
+import { parseJson } from '@toolgate/core';
 import { type Database, type Sql, sql } from '@toolgate/store';
 import { type Conversation, type Message, type MessageBody, userMessage } from './transcript.js';
 
@@ -52,6 +53,6 @@ export async function readMessages(db: Database, sessionId: string, since: numbe
     role,
     runId,
     createdAt,
-    ...(JSON.parse(body) as MessageBody),
+    ...(parseJson(body) as MessageBody),
   }));
 }

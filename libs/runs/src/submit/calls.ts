@@ -10,12 +10,13 @@ import {
   sha256,
   type Tool,
   ToolgateError,
+  withPlainNumbers,
 } from '@toolgate/core';
 import type { Context } from '../context.js';
 import type { Dispatcher } from '../dispatch/dispatcher.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Deliveries } from '../wait/deliveries.js';
-import { checkArguments } from './arguments/check.js';
+import { takeArguments } from './arguments/check.js';
 import { draftRun, type NewRun, type Origin, referenceHash } from './draft.js';
 import type { Intake, Submission } from './intake.js';
 import type { Refusals } from './refusals.js';
@@ -32,6 +33,10 @@ export interface ToolFinder {
 /** What a door read from its request. */
 export interface CallInput {
   arguments: JsonObject;
+  /** Set by a door that made the arguments out of a URL's text. There, what does not fit the schema was mistyped or mangled. */
+  isFromText?: boolean;
+  /** What an MCP caller sent beside the arguments, for the server. */
+  extraParams?: JsonObject;
   timeoutS?: number;
   /** The same key always gets the same run. */
   key?: string;
@@ -63,6 +68,23 @@ const requestHash = ({ caller }: Origin, call: string) => sha256(caller.token.id
 /** The gateway's own tools take `timeout_s` as an argument, since not every door has another way to give it. 0 means the default. */
 const ownTimeout = (tool: Tool, { timeout_s: asked }: JsonObject) =>
   typeof asked === 'number' && asked > 0 ? asked : (tool._meta?.[OWN_TIMEOUT] as number | undefined);
+
+function checkInput(
+  backend: BackendConfig,
+  tool: Tool,
+  input: CallInput,
+): { input: CallInput; doubt?: string } {
+  const isOwn = backend.traits.hasOwnTools;
+  if (!isOwn && !backend.checksArguments) return { input };
+  const { doubt, ...taken } = takeArguments(
+    tool.inputSchema,
+    input.arguments,
+    isOwn || input.isFromText ? 'schema' : 'server',
+  );
+  // The gateway's own tools compute with their numbers, and take a `timeout_s` of 30.0 as 30.
+  const args = isOwn ? withPlainNumbers(taken.arguments, ({ fits }) => !fits) : taken.arguments;
+  return { input: { ...input, arguments: args }, doubt };
+}
 
 /** The one way in: every door's calls are permitted, checked, limited and audited here. */
 export class Calls {
@@ -101,20 +123,29 @@ export class Calls {
       const backend = this.catalog.backend(origin.caller, request.backend);
       const { session } = request;
       if (session) await this.sessions.get(origin.caller, backend.name, session.id);
-      const { tool, input } = await this.prepare(origin, backend, request).catch(async (error: unknown) => {
-        if (
-          session &&
-          error instanceof ToolgateError &&
-          hasCode(error, 'backend_failed', 'missing_secret', 'unknown_tool')
-        ) {
-          await this.sessions.recordFailure(session.id, session.message, error);
-        }
-        throw error;
-      });
+      const { tool, input, doubt } = await this.prepare(origin, backend, request).catch(
+        async (error: unknown) => {
+          if (
+            session &&
+            error instanceof ToolgateError &&
+            hasCode(
+              error,
+              'backend_failed',
+              'missing_secret',
+              'needs_connection',
+              'no_sandbox',
+              'unknown_tool',
+            )
+          ) {
+            await this.sessions.recordFailure(session.id, session.message, error);
+          }
+          throw error;
+        },
+      );
       // While a backend started, the caller may have given up and sent the request again. Accepting both would run it twice.
       if (origin.hangUp?.aborted)
         throw new ToolgateError('not_run', 'The caller left before the call was accepted.');
-      return await this.accept(origin, backend, tool, input, request);
+      return { ...(await this.accept(origin, backend, tool, input, request)), doubt };
     } catch (error) {
       if (error instanceof ToolgateError && error.code !== 'database_away')
         await this.refusals.ofCall(origin, request, error);
@@ -142,16 +173,15 @@ export class Calls {
         ? this.catalog.method(origin.caller, backend, request.tool)
         : await this.catalog.tool(origin, backend, request.tool, { fresh });
       const input = request.read(tool);
-      checkArguments(tool.inputSchema, input.arguments);
-      return { tool, input };
+      return { tool, ...checkInput(backend, tool, input) };
     };
     try {
       return await attempt(false);
     } catch (refusal) {
-      if (!hasCode(refusal, 'unknown_tool', 'bad_arguments')) throw refusal;
+      if (!hasCode(refusal, 'unknown_tool', 'tool_changed', 'bad_arguments')) throw refusal;
       // The stored list may be older than the server, which could have been upgraded while it was stopped.
       return attempt(true).catch((error: unknown) => {
-        throw hasCode(error, 'backend_failed') ? refusal : error;
+        throw hasCode(error, 'backend_failed', 'no_sandbox') ? refusal : error;
       });
     }
   }
@@ -185,6 +215,7 @@ export class Calls {
       reference,
       canAnswer: input.canAnswer,
       arguments: input.arguments,
+      extraParams: isOwn ? undefined : input.extraParams,
       session,
       key,
       collect,

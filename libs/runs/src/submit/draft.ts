@@ -26,6 +26,7 @@ export interface NewRun extends InstanceKey {
   call?: {
     tool: Tool;
     arguments: JsonObject;
+    extraParams?: JsonObject;
     session?: Conversation;
     canAnswer?: string[];
     /** The `referenceHash` of the door's own name for the request. */

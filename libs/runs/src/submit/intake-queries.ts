@@ -59,7 +59,8 @@ const readRows = (db: Database, rows: NewRow[], abandoned: string[]) => sql`
   FROM json_to_recordset(${JSON.stringify(rows.map((row, n) => ({ ...row, n })))}) AS given (
     n int, id text, user_id text, user_name text, token_id text, door text, address text,
     backend text, instance text, tool text, method text, arguments text, session_id text, repeatable bool, status text,
-    life_s float8, key text, request_hash text, collect_s float8, can_answer text[], parent_id text, traceparent text)`;
+    life_s float8, key text, request_hash text, collect_s float8, can_answer text[], parent_id text, traceparent text,
+    extra_params text)`;
 
 /** Lists each user's free slots in a random order. It never lists more than their limit leaves, even if the limit was lowered. */
 const findFreeSlots = ({ runningPerUser }: Limits) => sql`
@@ -102,10 +103,11 @@ const applyLimits = ({ queuedPerBackend }: Limits) => sql`
  */
 const insertAccepted = ({ processId }: Database) => sql`
   INSERT INTO runs (id, user_id, token_id, door, address, backend, instance, tool, method, arguments, session_id, repeatable,
-    status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until, can_answer, parent_id, traceparent)
+    status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until, can_answer, parent_id, traceparent,
+    extra_params)
   SELECT id, user_id, token_id, door, address, backend, instance, tool, method, arguments, session_id, repeatable,
     status, now() + make_interval(secs => life_s), ${ENQUEUE_AGAIN_AT}, seat, ARRAY[${processId}], key, request_hash,
-    ${processId}, now() + make_interval(secs => collect_s), can_answer, parent_id, traceparent
+    ${processId}, now() + make_interval(secs => collect_s), can_answer, parent_id, traceparent, extra_params
   FROM judged WHERE limit_hit IS NULL AND undelivered IS NULL
   ORDER BY user_id, seat
   ON CONFLICT DO NOTHING
@@ -147,6 +149,7 @@ export function toRow({ id, backend, instance, method, timeoutS, origin, call }:
     traceparent: origin.traceparent,
     tool: call?.tool.name ?? null,
     arguments: JSON.stringify(call?.arguments ?? {}),
+    extra_params: call?.extraParams && JSON.stringify(call.extraParams),
     session_id: call?.session?.id,
     repeatable: !call || isRepeatable(call.tool),
     status: call?.approval ? 'awaiting_approval' : 'queued',

@@ -19,6 +19,8 @@ export interface Submission {
   run: Run;
   /** False when an earlier request made the run. */
   fresh: boolean;
+  /** What the tool's schema has against the arguments, if they were passed on for its server to judge. */
+  doubt?: string;
 }
 
 /** `holder` is the worker that held the lease of a new run's instance as the run was committed. */
@@ -69,7 +71,7 @@ export class Intake {
 
   private readonly insertTogether = batched(
     (rows: NewRow[]) => this.insert(rows),
-    (row) => row.arguments.length,
+    (row) => row.arguments.length + (row.extra_params?.length ?? 0),
   );
 
   private insert(rows: NewRow[], alone?: NewRun): Promise<Verdict[]> {

@@ -3,6 +3,7 @@ import {
   type Caller,
   isNarrowed,
   type JsonObject,
+  parseJson,
   printable,
   type Run,
   type RunStatus,
@@ -47,6 +48,10 @@ export const findVisible = (db: Database, reader: Reader, id: string) =>
 export const findUnfinishedByHash = (db: Database, userId: string, requestHash: string) =>
   findRun(db, sql`user_id = ${userId} AND seat IS NOT NULL AND request_hash = ${requestHash}`);
 
+export async function clearRequestHash(db: Database, runId: string): Promise<void> {
+  await db.query(sql`UPDATE runs SET request_hash = NULL WHERE id = ${runId}`);
+}
+
 /** Newest first. */
 export function listVisible(
   db: Database,
@@ -68,6 +73,7 @@ export function readRequest(db: Database, id: string) {
   const select = {
     door: true,
     arguments: true,
+    extraParams: true,
     attempts: true,
     parentId: true,
     user: { select: { name: true } },
@@ -83,7 +89,7 @@ export async function readEvents(db: Database, runId: string, since: number): Pr
   return rows.map(({ id, type, data, createdAt }) => ({
     id,
     type,
-    data: JSON.parse(data) as JsonObject,
+    data: parseJson(data) as JsonObject,
     createdAt,
   }));
 }

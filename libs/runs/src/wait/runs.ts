@@ -3,14 +3,17 @@ import {
   DIFF_FILE,
   hasEnded,
   type JsonObject,
+  parseJson,
   quote,
   type Run,
   ToolgateError,
 } from '@toolgate/core';
-import type { Connections } from '../context.js';
+import type { Stores } from '../context.js';
 import { endRun } from '../execute/ending.js';
+import { findNamers } from '../named-resource-queries.js';
 import { referenceHash } from '../submit/draft.js';
 import {
+  clearRequestHash,
   findUnfinishedByHash,
   findVisible,
   listVisible,
@@ -33,7 +36,7 @@ export function unknownRun(id: string): ToolgateError {
 
 /** Reads and cancels runs. A run that its reader may not see is answered like one that does not exist. */
 export class Runs {
-  constructor(private readonly context: Connections) {}
+  constructor(private readonly context: Stores) {}
 
   async get(reader: Reader, id: string): Promise<Run> {
     const run = await findVisible(this.context.db, reader, id);
@@ -46,6 +49,16 @@ export class Runs {
     return findUnfinishedByHash(this.context.db, caller.user.id, referenceHash(caller, reference));
   }
 
+  /** After this, `findUnfinished` no longer finds the run. */
+  dropReference(run: Run): Promise<void> {
+    return clearRequestHash(this.context.db, run.id);
+  }
+
+  /** The backends whose results have linked this user to a resource, the latest first. */
+  backendsThatNamed(caller: Caller, uri: string): Promise<string[]> {
+    return findNamers(this.context.db, caller.user.id, uri);
+  }
+
   list(reader: Reader, filter: RunFilter): Promise<RunSummary[]> {
     return listVisible(this.context.db, reader, filter);
   }
@@ -54,12 +67,13 @@ export class Runs {
   async request(run: Run) {
     const row = await readRequest(this.context.db, run.id);
     if (!row) throw unknownRun(run.id);
-    const { parentId, user, ...rest } = row;
+    const { parentId, user, extraParams, ...rest } = row;
     return {
       ...rest,
       user: user.name,
       parent_run_id: parentId,
-      arguments: JSON.parse(row.arguments) as JsonObject,
+      arguments: parseJson(row.arguments) as JsonObject,
+      extra_params: parseJson(extraParams ?? 'null') as JsonObject | null,
     };
   }
 

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { checkArguments } from './check.js';
+import { takeArguments } from './check.js';
 
 const text = { type: 'string' };
 const whole = { type: 'integer' };
@@ -7,7 +7,7 @@ const tool = (properties, rest = {}) => ({ type: 'object', properties, ...rest }
 
 function refusal(schema, args) {
   try {
-    checkArguments(schema, args);
+    takeArguments(schema, args, 'schema');
     return undefined;
   } catch (error) {
     expect(error.code).toBe('bad_arguments');
@@ -18,7 +18,7 @@ function refusal(schema, args) {
 describe('a refusal', () => {
   test('tells of missing, unknown and mistyped arguments together', () => {
     const schema = tool({ path: text, tail: whole }, { required: ['path'], additionalProperties: false });
-    expect(refusal(schema, { pth: 'a', tail: '5' })).toBe(
+    expect(refusal(schema, { pth: 'a', tail: 'five' })).toBe(
       '"path" (string) is required. "pth" is unknown to this tool. The nearest names are "path", "tail". "tail" must be integer, not string.',
     );
   });
@@ -88,7 +88,7 @@ describe('drafts', () => {
 
 test('no default is filled in and no format is asserted', () => {
   const args = { mail: 'nobody' };
-  checkArguments(tool({ mail: { ...text, format: 'email' }, n: { default: 1 } }), args);
+  takeArguments(tool({ mail: { ...text, format: 'email' }, n: { default: 1 } }), args, 'schema');
   expect(args).toEqual({ mail: 'nobody' });
 });
 
@@ -101,7 +101,7 @@ test('names that every object inherits are ordinary names', () => {
 
 test('a schema is compiled once', () => {
   const schema = tool({ x: { ...text } });
-  checkArguments(schema, {});
+  takeArguments(schema, {}, 'schema');
   schema.properties.x.type = 'integer';
   expect(refusal(schema, { x: 'a' })).toBeUndefined();
 });

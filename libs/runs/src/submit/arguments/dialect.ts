@@ -1,4 +1,4 @@
-import { isRecord, type JsonObject } from '@toolgate/core';
+import { isRecord, type JsonObject, mapValues, Schema } from '@toolgate/core';
 
 /** Marks each subschema that holds a reference, so that following references can be counted. */
 export const REFERENCE_MARK = 'x-toolgate-reference';
@@ -17,11 +17,20 @@ const MAPS = new Set([
 ]);
 
 /** A copy of a schema as Ajv 8 needs it, which reads neither draft 4 nor all of OpenAPI's habits. */
-export function forAjv(schema: JsonObject): JsonObject {
+export function forAjv(schema: JsonObject, root = schema): JsonObject {
+  const subschemas = (value: unknown): unknown => {
+    if (Array.isArray(value)) return value.map(subschemas);
+    return isRecord(value) ? forAjv(value, root) : value;
+  };
   const copy = mapValues(schema, (value, keyword) => {
     if (DATA.has(keyword)) return value;
     return MAPS.has(keyword) && isRecord(value) ? mapValues(value, subschemas) : subschemas(value);
   });
+  // A server fills in a default for itself, even where its schema calls the property required.
+  if (Array.isArray(copy.required)) {
+    const object = Schema.of(root, schema);
+    copy.required = copy.required.filter((name) => !object.hasDefault(String(name)));
+  }
   // `$async` would make the verdict a promise. `id`, like `nullable` with no type, does not compile.
   delete copy.$async;
   if (typeof copy.id === 'string') delete copy.id;
@@ -36,13 +45,4 @@ export function forAjv(schema: JsonObject): JsonObject {
   if (copy.type !== undefined) return copy;
   const { nullable, ...rest } = copy;
   return nullable === true ? { anyOf: [rest, { type: 'null' }] } : rest;
-}
-
-function subschemas(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(subschemas);
-  return isRecord(value) ? forAjv(value) : value;
-}
-
-function mapValues(object: JsonObject, change: (value: unknown, key: string) => unknown): JsonObject {
-  return Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));
 }

@@ -1,4 +1,4 @@
-import { canonicalJson, countValues, type JsonObject } from '@toolgate/core';
+import { canonicalJson, countValues, type JsonObject, withPlainNumbers } from '@toolgate/core';
 import { Ajv, type ErrorObject, type Options } from 'ajv';
 import { Ajv2019 } from 'ajv/dist/2019.js';
 import { Ajv2020 } from 'ajv/dist/2020.js';
@@ -97,7 +97,7 @@ function compileAs(Dialect: typeof Ajv | typeof Ajv2019 | typeof Ajv2020, schema
       validate: (wanted: unknown, items: unknown[]) =>
         !wanted || new Set(items.map(canonicalJson)).size === items.length,
     })
-    .compile(forAjv(schema));
+    .compile(forAjv(withPlainNumbers(schema)));
 
   return (args) => {
     spent.references = spent.patternSteps = 0;
