@@ -1,21 +1,22 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Backend, CallOptions } from '@toolgate/backends';
 import {
+  type Details,
   endsWithin,
   type JsonObject,
   messageOf,
+  OneAtATime,
   repeat,
   type Tool,
   ToolgateError,
   type ToolResult,
   unlessAborted,
-  OneAtATime,
 } from '@toolgate/core';
 import { removeFolder } from './files/remove.js';
 import { type Access, Projects } from './git/projects.js';
 import type { CodexOptions } from './options.js';
 import type { Parts } from './parts.js';
-import { serveWorkflowPrompts } from './roles/workflow-prompts.js';
+import { listWorkflowPrompts, serveWorkflowPrompts } from './roles/workflow-prompts.js';
 import { Roles } from './roles/roles.js';
 import { Runtime } from './runtime.js';
 import { Scrubber } from './scrub.js';
@@ -89,6 +90,10 @@ export class CodexBackend implements Backend {
 
   listTools(): Promise<Tool[]> {
     return Promise.resolve([...sessionTools(this.options.launch), ...this.roles.tools()]);
+  }
+
+  async describe(): Promise<Details> {
+    return { prompts: await listWorkflowPrompts() };
   }
 
   status() {

@@ -22,7 +22,9 @@ export class Runtime {
   async up(): Promise<Loader> {
     if (this.loader?.process.server.isUp) return this.loader;
     if (!this.starting) this.backOff.check();
-    return (this.starting ??= this.start().finally(() => (this.starting = undefined)));
+    return (this.starting ??= this.options.supervisor.starts
+      .run(() => this.start())
+      .finally(() => (this.starting = undefined)));
   }
 
   status() {

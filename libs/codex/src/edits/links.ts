@@ -1,4 +1,4 @@
-import { isWithin } from '../workspaces/paths.js';
+import { isWithin } from '@toolgate/sandbox';
 import { SYMLINK } from '../git/entries.js';
 import type { Change } from '../git/merge.js';
 import type { Project } from '../git/project.js';

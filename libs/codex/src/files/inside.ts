@@ -26,14 +26,17 @@ export class OpenFolder {
     private readonly address: Buffer,
   ) {}
 
-  /** Rejects with ELOOP if a link is on the way. */
+  /** Rejects with ELOOP if a link is on the way, and with ENOENT if the folder is removed just as it is opened. */
   static async open(path: Buffer): Promise<OpenFolder> {
     const handle = await open(path, constants.O_RDONLY | constants.O_DIRECTORY);
     const address = process.platform === 'linux' ? Buffer.from(`/proc/self/fd/${handle.fd}`) : path;
-    const real = await realpath(address, 'buffer').catch(() => undefined);
-    if (real?.equals(path)) return new OpenFolder(handle, address);
-    await handle.close();
-    throw Object.assign(new Error(`${path.toString()} is a link, or lies behind one.`), { code: 'ELOOP' });
+    try {
+      if ((await realpath(address, 'buffer')).equals(path)) return new OpenFolder(handle, address);
+      throw Object.assign(new Error(`${path.toString()} is a link, or lies behind one.`), { code: 'ELOOP' });
+    } catch (error) {
+      await handle.close();
+      throw error;
+    }
   }
 
   at(name: string): Buffer {

@@ -1,7 +1,7 @@
 import {
   isRecord,
   type JsonObject,
-  messageOf,
+  messageOfCause,
   printable,
   ToolgateError,
   type Workspace,
@@ -156,9 +156,7 @@ export class Forge {
       redirect: 'manual',
       signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]),
     }).catch((error: unknown) => {
-      throw new Error(
-        `The forge could not be reached: ${messageOf(isRecord(error) ? (error.cause ?? error) : error)}`,
-      );
+      throw new Error(`The forge could not be reached: ${messageOfCause(error)}`);
     });
     return { status: response.status, body: await response.json().catch(() => undefined) };
   }

@@ -1,8 +1,8 @@
 import { cp, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { quote, ToolgateError, type Workspace } from '@toolgate/core';
+import type { Confine } from '@toolgate/sandbox';
 import { ifMissing } from '../files/inside.js';
-import type { Confinement } from '../sandbox/confinement.js';
 import type { Clone } from './clone.js';
 import { type GitPath, splitAtNul } from './entries.js';
 import type { ObjectStore } from './object-store.js';
@@ -26,7 +26,7 @@ interface Facts {
   store: ObjectStore;
   /** The repository's settings for a checkout, such as `core.autocrlf`. */
   settings: Map<string, string>;
-  confine: Confinement;
+  confine: Confine;
 }
 
 /** A workspace as git sees it, at the time of one call. */
@@ -35,7 +35,7 @@ export class Project {
   readonly repository: Repository | undefined;
   readonly clone: Clone | undefined;
   readonly store: ObjectStore;
-  readonly confine: Confinement;
+  readonly confine: Confine;
   private readonly settings: Map<string, string>;
 
   constructor(facts: Facts) {

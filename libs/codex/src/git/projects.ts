@@ -1,7 +1,7 @@
 import { join, relative } from 'node:path';
 import { OneAtATime, SCRATCH, sha256, type Workspace } from '@toolgate/core';
+import { confineOffline } from '@toolgate/sandbox';
 import type { CodexOptions } from '../options.js';
-import { confinementBy } from '../sandbox/confinement.js';
 import { pathsInside } from '../workspaces/paths.js';
 import { Clone } from './clone.js';
 import { borrowObjects, copyRules, initGitFolder } from './mirror.js';
@@ -58,7 +58,7 @@ export class Projects {
       clone,
       store: new ObjectStore(gitDir, repository?.prefix ?? '', hidden),
       settings: repository ? await copyRules(gitDir, repository) : new Map<string, string>(),
-      confine: confinementBy(bubblewrap),
+      confine: confineOffline(bubblewrap, 'git'),
     });
   }
 }

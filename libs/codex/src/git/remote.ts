@@ -1,8 +1,8 @@
 import { realpath } from 'node:fs/promises';
+import { runToEnd } from '@toolgate/backends';
 import { ToolgateError, type Workspace } from '@toolgate/core';
+import { isWithin } from '@toolgate/sandbox';
 import type { CodexOptions } from '../options.js';
-import { runToEnd } from '../run-to-end.js';
-import { isWithin } from '../workspaces/paths.js';
 import { asOptions, GIT_ENV } from './run.js';
 
 /** What git and ssh need of the worker's environment to reach a server. */

@@ -25,7 +25,7 @@ export interface GitOptions {
   workTree?: string;
   index?: string;
   input?: Buffer | string;
-  /** What to run it under; see sandbox/confinement.ts. */
+  /** What to run it under; see `confineOffline`. */
   wrapper?: string[];
   env?: Record<string, string>;
   /** Each is `name=value`. */

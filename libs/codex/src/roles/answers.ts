@@ -1,8 +1,7 @@
 // What Codex is asked to answer with, and how that is read. The model's provider enforces the schemas, but an
 // answer can still be cut off, and not every provider does.
-import { isRecord, type JsonObject, Schema } from '@toolgate/core';
+import { isRecord, type JsonObject, parseJson, Schema, tryJson } from '@toolgate/core';
 import { z } from 'zod';
-import { parseJson } from '../tools/reply.js';
 import { closed, strictOutputSchema, withoutAddedNulls } from '../tools/strict-schema.js';
 import type { Role } from './role.js';
 
@@ -67,7 +66,7 @@ export function taskSchema({ outputSchema: own, claim }: Role, callers?: JsonObj
 }
 
 /** Some models put the object in a code fence even so. Prose around it is not looked through. */
-const parse = (text: string) => parseJson(text.trim().replace(/^```(?:json)?\n([^]*)\n```$/, '$1'));
+const parse = (text: string) => tryJson(text.trim().replace(/^```(?:json)?\n([^]*)\n```$/, '$1'), parseJson);
 
 /** Undefined unless it has every field of a task, and any field of the role's own fits its schema. */
 export function readTask(

@@ -5,19 +5,34 @@ import type { Role } from './role.js';
 const text = (description: string) => z.string().min(1).optional().describe(description);
 const chat = ARGUMENTS.chat.shape;
 
+/**
+ * Every role has these, and a model reads every role's schema in every conversation. So only `chat` explains them, and
+ * each role's description points there.
+ */
+export const AS_FOR_CHAT: (keyof typeof chat)[] = [
+  'session_id',
+  'workspace',
+  'ref',
+  'cwd',
+  'model',
+  'reasoning_effort',
+  'files',
+  'images',
+  'use_backends',
+  'ephemeral',
+  'isolation',
+  'timeout_s',
+];
+
 /** Every argument that some role takes. */
 const all = z.strictObject({
   ...chat,
   message: text('What you want. Codex sees nothing else of your conversation.'),
   mode: z.enum(['read_only', 'edit']).optional().describe('read_only keeps this call from changing files.'),
-  output_schema: chat.output_schema.describe('A JSON Schema for a further field of the answer, output.'),
-  context: text('Background that Codex needs: decisions made, constraints, what was tried.'),
-  slug: slug
-    .optional()
-    .describe(
-      'A name such as dark-mode. The result is saved under it, and Codex is shown what was saved there before.',
-    ),
-  brief: z.boolean().optional().describe('Answers with only the summary and links.'),
+  output_schema: chat.output_schema.describe('JSON Schema for the field output.'),
+  context: text('Decisions, constraints, what was tried.'),
+  slug: slug.optional().describe('A name like dark-mode to save it under. Codex sees earlier results there.'),
+  brief: z.boolean().optional().describe('Only summary and links.'),
   edits_of: text('Another session, whose edits are looked at although they are not yet applied.'),
   binary: z.union([z.string(), upload]).optional().describe('A path in workspace, or an upload.'),
   max_rounds: z.int().min(1).optional().describe('Stops after so many rounds.'),
@@ -99,7 +114,7 @@ export function argumentsOf({ kind, mode, material }: Role, lensNames: string[])
   const shape = {
     ...all.shape,
     lenses: all.shape.lenses.describe(
-      `Reviewers that work side by side: ${lensNames.join(', ')}, or your own as "name: what to look for".`,
+      `Up to 8 reviewers, side by side: ${lensNames.join(', ')}, or your own as "name: what to look for".`,
     ),
     ...(kind === 'task' && !material && mode !== 'throwaway' && { message: chat.message }),
     ...(kind === 'review' && {

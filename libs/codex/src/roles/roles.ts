@@ -1,16 +1,18 @@
 import {
+  EXPLAINED_BY,
   type JsonObject,
   OWN_TIMEOUT,
+  pointerTo,
   type RoleSettings,
   SESSION_USE,
   type Tool,
   ToolgateError,
   type ToolResult,
 } from '@toolgate/core';
-import { z } from 'zod';
 import type { Parts } from '../parts.js';
+import { schemasOf } from '../tools/schemas.js';
 import type { TurnRunner } from '../tools/turn-runner.js';
-import { argumentsOf } from './arguments.js';
+import { argumentsOf, AS_FOR_CHAT } from './arguments.js';
 import { Assignment } from './assignment.js';
 import { runPlan } from './implement.js';
 import { Library } from './library.js';
@@ -53,11 +55,14 @@ export class Roles {
   tools(): Tool[] {
     return [...this.roles.values()].map((role) => ({
       name: role.name,
-      description: role.description,
-      inputSchema: z.toJSONSchema(this.argumentsOf(role), { io: 'input' }),
+      description: role.description + pointerTo('chat'),
       // None is marked read-only or idempotent: each costs tokens, so a crash must not repeat it.
       annotations: role.mode === 'edit' || role.mode === 'scratch' ? {} : { destructiveHint: false },
-      _meta: { [SESSION_USE]: 'converses', [OWN_TIMEOUT]: role.timeoutS },
+      ...schemasOf(
+        this.argumentsOf(role),
+        { [SESSION_USE]: 'converses', [OWN_TIMEOUT]: role.timeoutS, [EXPLAINED_BY]: 'chat' },
+        AS_FOR_CHAT,
+      ),
     }));
   }
 

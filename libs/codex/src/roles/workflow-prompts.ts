@@ -18,20 +18,19 @@ async function readPrompts() {
   );
 }
 
+export async function listWorkflowPrompts(): Promise<JsonObject[]> {
+  return (await readPrompts()).map(({ name, description, hint }) => ({
+    name,
+    description,
+    arguments: [{ name: 'request', description: hint }],
+  }));
+}
+
 /** Answers MCP's requests about prompts, which teach the calling assistant how to use the roles. */
 export async function serveWorkflowPrompts(method: string, params: JsonObject): Promise<ToolResult> {
   const answer = (structuredContent: unknown) => ({ content: [], structuredContent });
   if (method === 'completion/complete') return answer({ completion: { values: [] } });
   const prompts = await readPrompts();
-  if (method === 'prompts/list')
-    return answer(
-      prompts.map(({ name, description, hint }) => ({
-        name,
-        description,
-        arguments: [{ name: 'request', description: hint }],
-      })),
-    );
-
   const prompt = prompts.find(({ name }) => name === params.name);
   if (!prompt) {
     const text = `There is no prompt ${quote(String(params.name))}. There are: ${prompts.map(({ name }) => name).join(', ')}.`;

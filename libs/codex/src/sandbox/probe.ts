@@ -1,15 +1,12 @@
 // Without a sandbox every command fails while the turn still reports success, so the sandbox is tried first.
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { ToolgateError } from '@toolgate/core';
+import { findOnPath, MEND_FOR_PROC, mendForNamespaces } from '@toolgate/sandbox';
 import { writeWrapper } from './bubblewrap.js';
-import { findOnPath } from './confinement.js';
 import { PRIVATE_ROOT } from './profile.js';
 
 const TRIAL = 'echo "home=$HOME"; if [ -e /proc/self/stat ]; then echo proc=yes; fi';
-const NO_NAMESPACES =
-  /namespace|[ug]id map|RTM_NEW(ADDR|LINK)|(make \/ slave|pivot_root|mount \w+).*(not permitted|Permission denied)/;
-const APPARMOR = '/proc/sys/kernel/apparmor_restrict_unprivileged_userns';
 
 export interface SandboxReport {
   /** The one that works. */
@@ -56,19 +53,15 @@ function shortcomings(output: string): string[] {
     );
   }
   if (!output.includes('proc=yes')) {
-    warnings.push(
-      'Commands have no /proc, so Java, ps, pyenv, /dev/stdin and <(…) fail. The container runtime masks parts of it: in Compose set security_opt: [systempaths=unconfined], and in Kubernetes procMount: Unmasked with hostUsers: false.',
-    );
+    warnings.push(`Commands have no /proc, so Java, ps, pyenv, /dev/stdin and <(…) fail. ${MEND_FOR_PROC}`);
   }
   return warnings;
 }
 
 function mendFor(said: string, hasBubblewrap: boolean): string {
-  if (NO_NAMESPACES.test(said)) {
-    if (existsSync(APPARMOR) && readFileSync(APPARMOR, 'utf8').trim() === '1')
-      return "AppArmor keeps it from making user namespaces. The gateway's admin must install the system's bubblewrap with its AppArmor profile, or set the sysctl kernel.apparmor_restrict_unprivileged_userns to 0.";
-    return "The worker may not make user namespaces. The gateway's admin must allow them (sysctl user.max_user_namespaces; in a container, its seccomp and AppArmor profiles). On a host that cannot allow them, the only way left is sandbox: none, which lets every user of this backend do all that the worker can.";
-  }
+  const mend = mendForNamespaces(said);
+  if (mend !== undefined)
+    return `${mend} On a host that cannot allow them, the only way left is sandbox: none, which lets every user of this backend do all that the worker can.`;
   if (!hasBubblewrap)
     return "No bubblewrap was found. The gateway's admin must install it, or install Codex from npm, which brings its own.";
   return "The cause is not a lack of user namespaces. The gateway's admin must mend what Codex names, check the folders in sandbox_read, and use the version of Codex that Toolgate is tested with.";

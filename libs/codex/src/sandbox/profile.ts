@@ -2,11 +2,9 @@ import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { CodexLaunch, JsonObject } from '@toolgate/core';
-import { isWithin } from '../workspaces/paths.js';
+import { isWithin, SYSTEM, type Toolchains } from '@toolgate/sandbox';
 import { additions, type PartOfFolder } from './bubblewrap.js';
-import { SYSTEM } from './confinement.js';
 import { type PrivateFolders, variablesFor } from './private-folders.js';
-import type { Toolchains } from './toolchains.js';
 
 /** As long as `:read-only`, which takes its place in an exported rollout without moving a byte. */
 export const PROFILE = 'toolgate-1';
@@ -121,19 +119,24 @@ function permittedFiles(
   };
 }
 
+/** Where a command finds its private folders, given the paths that it is shown. */
+export function privateFoldersInside(shown: string[]): PrivateFolders {
+  // Mount points must not be made inside a folder that commands can write to, where they could be links.
+  const hasOwnTmp = !shown.some((path) => isWithin(path, '/tmp'));
+  return {
+    temp: hasOwnTmp ? '/tmp' : join(PRIVATE_ROOT, 'tmp'),
+    home: join(PRIVATE_ROOT, 'home'),
+    cache: join(PRIVATE_ROOT, 'cache'),
+  };
+}
+
 /** The options for bubblewrap that give a command its private folders and its variables. */
 function insideOptions(
   { privateFolders: outside, mounts = [], network = [] }: Site,
   shown: string[],
 ): string[] {
   if (!outside) return [];
-  // Mount points must not be made inside a folder that commands can write to, where they could be links.
-  const hasOwnTmp = !shown.some((path) => isWithin(path, '/tmp'));
-  const inside = {
-    temp: hasOwnTmp ? '/tmp' : join(PRIVATE_ROOT, 'tmp'),
-    home: join(PRIVATE_ROOT, 'home'),
-    cache: join(PRIVATE_ROOT, 'cache'),
-  };
+  const inside = privateFoldersInside(shown);
   // A command's own servers are reached directly. With no hosts all goes directly, and fails as on a machine that is offline.
   const direct =
     network.length === 0
@@ -142,7 +145,7 @@ function insideOptions(
   const noProxy = ['NO_PROXY', 'no_proxy', 'NPM_CONFIG_NOPROXY', 'npm_config_noproxy', 'BUNDLE_NO_PROXY'];
   const variables = { ...variablesFor(inside), ...Object.fromEntries(noProxy.map((name) => [name, direct])) };
   return [
-    ...['--tmpfs', '/dev/shm', ...(hasOwnTmp ? [] : ['--tmpfs', '/tmp'])],
+    ...['--tmpfs', '/dev/shm', ...(inside.temp === '/tmp' ? [] : ['--tmpfs', '/tmp'])],
     ...(['temp', 'home', 'cache'] as const).flatMap((name) => ['--bind', outside[name], inside[name]]),
     ...mounts.flatMap(({ from, to }) => ['--ro-bind-try', from, to]),
     ...Object.entries(variables).flatMap(([name, value]) => ['--setenv', name, value]),

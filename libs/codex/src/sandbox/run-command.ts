@@ -1,12 +1,14 @@
 import { mkdtemp, rm } from 'node:fs/promises';
-import type { BackendOptions } from '@toolgate/backends';
+import { type BackendOptions, runToEnd } from '@toolgate/backends';
 import type { CodexLaunch } from '@toolgate/core';
-import { runToEnd } from '../run-to-end.js';
 import { writeConfig } from '../server/home.js';
 import { commandVariables, type Installation, MARK, PROFILE, sandboxConfig, type Site } from './profile.js';
 
 /** More is kept than shown, so that a secret is still whole when it is scrubbed. */
-const KEPT_BYTES = 16_000;
+export const KEPT_BYTES = 16_000;
+
+export const outputOf = ({ code, how, stdout, stderr }: Awaited<ReturnType<typeof runToEnd>>) =>
+  [stdout.trim(), stderr, code === null ? `It ${how}.` : ''].filter(Boolean).join('\n');
 
 /** Runs a shell command as one of Codex's own would run at that site, and resolves to the end of its output. */
 export async function runCommand(
@@ -48,11 +50,8 @@ export async function runCommand(
       { ...program, secrets: launch.secrets, mark: `${MARK}=${own.mark}` },
       leased,
     );
-    const { code, how, stdout, stderr } = await runToEnd(child, signal, KEPT_BYTES);
-    return {
-      code,
-      output: [stdout.trim(), stderr, code === null ? `It ${how}.` : ''].filter(Boolean).join('\n'),
-    };
+    const ran = await runToEnd(child, signal, KEPT_BYTES);
+    return { code: ran.code, output: outputOf(ran) };
   } finally {
     await rm(home, { recursive: true, force: true });
   }

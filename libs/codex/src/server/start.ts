@@ -2,11 +2,11 @@ import { existsSync, mkdirSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import type { BackendOptions } from '@toolgate/backends';
 import { type CodexLaunch, endsWithin, randomText, ToolgateError } from '@toolgate/core';
+import { findToolchains } from '@toolgate/sandbox';
 import { makePrivateFolders } from '../sandbox/private-folders.js';
 import { probeSandbox, type SandboxReport } from '../sandbox/probe.js';
 import { type Installation, MARK } from '../sandbox/profile.js';
 import { runCommand } from '../sandbox/run-command.js';
-import { findToolchains } from '../sandbox/toolchains.js';
 import { AppServer } from './app-server.js';
 import { credentialsOf, makeHome } from './home.js';
 
@@ -33,7 +33,10 @@ export function spawnCodex(
   // The operator's own HOME has their shell profile and their skills, and Codex refuses a home under its TMPDIR.
   const [HOME, TMPDIR] = [`${home}-empty`, `${home}-tmp`];
   for (const folder of [HOME, TMPDIR]) mkdirSync(folder, { recursive: true });
-  const toolchains = findToolchains(launch);
+  const toolchains = findToolchains(launch.env, [
+    ...launch.hidden,
+    ...launch.workspaces.flatMap(({ path }) => path ?? []),
+  ]);
   const PATH = [wrapperDirOf(home), ...toolchains.path].join(delimiter);
   const env = { ...launch.env, PATH, HOME, TMPDIR, CODEX_HOME: home, [MARK]: home };
   // Each command is a session of its own, and outlives a Codex that dies while its sandbox is being set up.

@@ -8,8 +8,9 @@ import {
   type Tool,
 } from '@toolgate/core';
 import { z } from 'zod';
+import { schemasOf } from './schemas.js';
 
-const sessionId = z.string().describe('The session, as an earlier chat or list_sessions named it.');
+const sessionId = z.string().describe('From chat or list_sessions.');
 const timeout = z.number().min(0).max(86_400).optional().describe('Seconds until the call is stopped.');
 const line = z.string().regex(/^[^\0\n]{1,200}$/);
 const prose = z
@@ -28,7 +29,7 @@ const attachments = (what: string) =>
     .array(z.union([z.string(), upload]))
     .max(20)
     .optional()
-    .describe(`${what}, by their paths in a workspace.`);
+    .describe(`${what}: up to 20, by their paths in a workspace.`);
 
 export const ARGUMENTS = {
   chat: z.strictObject({
@@ -63,7 +64,9 @@ export const ARGUMENTS = {
     verbosity: z.enum(['low', 'medium', 'high']).optional(),
     web_search: z.union([z.boolean(), z.enum(['live', 'cached', 'disabled'])]).optional(),
     output_schema: z
-      .record(z.string(), z.unknown())
+      .looseObject({})
+      // Zod writes an empty schema here, which some clients warn of.
+      .meta({ additionalProperties: true })
       .optional()
       .describe('A JSON Schema for the answer, which then comes as output.'),
     files: attachments('Text files or globs to put into the message, 256 KiB in all'),
@@ -178,8 +181,7 @@ export function sessionTools({ workspaces, roles }: CodexLaunch): Tool[] {
         name === 'chat'
           ? `${description} Workspaces: ${workspaces.map((each) => each.name).join(', ')}; the first is your own, and the default.`
           : description,
-      inputSchema: z.toJSONSchema(ARGUMENTS[name as ToolName], { io: 'input' }),
       annotations,
-      _meta: { [SESSION_USE]: name === 'chat' ? 'converses' : 'names' },
+      ...schemasOf(ARGUMENTS[name as ToolName], { [SESSION_USE]: name === 'chat' ? 'converses' : 'names' }),
     }));
 }

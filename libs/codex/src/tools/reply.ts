@@ -1,5 +1,13 @@
 import type { CallOptions } from '@toolgate/backends';
-import { attach, DIFF_FILE, type JsonObject, Schema, type ToolResult } from '@toolgate/core';
+import {
+  attach,
+  DIFF_FILE,
+  type JsonObject,
+  parseJson,
+  Schema,
+  type ToolResult,
+  tryJson,
+} from '@toolgate/core';
 import { renderQuestions } from '../threads/speech.js';
 import type { Said } from './turn-runner.js';
 import { withoutAddedNulls } from './strict-schema.js';
@@ -21,7 +29,7 @@ export function chatReply(
   }: { isolation: string | undefined; schema: JsonObject | undefined; diff: string },
 ): ToolResult {
   const { text, finalText, questions } = turn.speech;
-  const output = schema && withoutAddedNulls(parseJson(finalText), Schema.of(schema));
+  const output = schema && withoutAddedNulls(tryJson(finalText, parseJson), Schema.of(schema));
   let problem: string | undefined;
   if (end === 'interrupted') problem = INTERRUPTED;
   else if (schema && output === undefined)
@@ -49,11 +57,3 @@ export function chatReply(
 
 /** For the fields that most results do not need. */
 export const unlessEmpty = <T>(items: T[]) => (items.length > 0 ? items : undefined);
-
-export function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}

@@ -1,7 +1,7 @@
 import { relative, resolve } from 'node:path';
 import { quote, ToolgateError } from '@toolgate/core';
+import { isWithin } from '@toolgate/sandbox';
 import { splitAtNul, toText } from '../git/entries.js';
-import { isWithin } from './paths.js';
 import type { WorkingCopy } from './working-copies.js';
 
 const MAX_LENGTH = 300;

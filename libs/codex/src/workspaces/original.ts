@@ -2,11 +2,11 @@
 // folder, but must not reach its code that way, or a check would pass whatever the worktree holds.
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, join, relative } from 'node:path';
+import { isWithin } from '@toolgate/sandbox';
 import { openInside } from '../files/inside.js';
 import { foldersAbove, splitAtNul, toGitPath } from '../git/entries.js';
 import type { Project } from '../git/project.js';
 import type { PartOfFolder } from '../sandbox/bubblewrap.js';
-import { isWithin } from './paths.js';
 
 const DEPENDENCIES = /^(node_modules|vendor|\.?v?env.*)$/;
 /** Each mask is a mount that every command waits for. */

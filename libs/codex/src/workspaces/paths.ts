@@ -1,12 +1,8 @@
 import { constants, existsSync } from 'node:fs';
 import { open, readdir, realpath, stat } from 'node:fs/promises';
-import { isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { isAbsolute, join, relative, resolve } from 'node:path';
 import { type CodexLaunch, quote, SCRATCH, ToolgateError, type Workspace } from '@toolgate/core';
-
-export function isWithin(path: string, folder: string): boolean {
-  const rest = relative(folder, path);
-  return rest !== '..' && !rest.startsWith(`..${sep}`) && !isAbsolute(rest);
-}
+import { isWithin } from '@toolgate/sandbox';
 
 /** Something hidden stays so for the workspace at `root`, unless that workspace itself lies inside it. */
 export function isHiddenFrom(root: string, path: string, hidden: string[]): boolean {

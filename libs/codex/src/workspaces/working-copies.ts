@@ -11,7 +11,7 @@ import { nestedRepositories } from '../git/snapshot.js';
 import type { CodexOptions } from '../options.js';
 import { makePrivateFolders } from '../sandbox/private-folders.js';
 import type { Site } from '../sandbox/profile.js';
-import { runCommand } from '../sandbox/run-command.js';
+import { runSetup } from '../sandbox/run-setup.js';
 import type { Scrubber } from '../scrub.js';
 import type { CodexProcess } from '../server/start.js';
 import { GitInFolder } from './in-folder.js';
@@ -189,7 +189,7 @@ export class WorkingCopies {
     if (command === undefined || cached.isSetUp) return undefined;
     onEvent('setup', { command, status: 'started' });
     const { code, ...ran } = await cached.worktree.prepare(() =>
-      runCommand(this.options, process, site, command, signal),
+      runSetup(this.options, process, site, command, signal),
     );
     const output = this.scrubber.text(ran.output).slice(-SHOWN_OUTPUT);
     onEvent('setup', { command, status: code === 0 ? 'completed' : 'failed', exit_code: code, output });
