@@ -4,6 +4,7 @@ import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import cors from 'cors';
 import express from 'express';
+import { ConnectModule } from './accounts/connect/connect.module.js';
 import { OauthModule } from './accounts/oauth/oauth.module.js';
 import { HealthController } from './health/health.controller.js';
 import { MetricsController } from './health/metrics.controller.js';
@@ -28,7 +29,7 @@ const HEADERS = new Map(
 
 @Module({
   // Routes are matched in this order. The URL door comes last, since its paths start with any backend's name.
-  imports: [ManageModule, McpModule, OauthModule, OpenApiModule, UrlModule],
+  imports: [ManageModule, ConnectModule, McpModule, OauthModule, OpenApiModule, UrlModule],
   controllers: [HealthController, MetricsController],
 })
 class ApiModule {}

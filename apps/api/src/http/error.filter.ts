@@ -11,16 +11,18 @@ import { queryOf } from './parameters.js';
 import { requestContexts } from './request-context.js';
 
 export function errorAnswer(
-  { code, message }: RunError,
+  { code, message, retryAfterS, connectUrl }: RunError,
   more: { session_id?: string; run_id?: string; status?: string } = {},
 ): Answer {
   const status = HTTP_STATUS[code];
   return {
     status,
-    json: { detail: message, code, ...more },
+    retryAfterS,
+    json: { detail: message, code, connect_url: connectUrl, ...more },
     title: `Error ${status}`,
     blocks: () => [
       `Error ${status} (${code}): ${message}`,
+      ...(connectUrl === undefined ? [] : [{ label: 'connect_url', url: connectUrl }]),
       ...(more.session_id === undefined ? [] : [`session_id: ${more.session_id}`]),
     ],
   };
@@ -44,7 +46,6 @@ export class ErrorFilter implements ExceptionFilter {
       await this.refusals.ofRequest(incoming, { backend: request.params.backend?.toString() }, error);
     if (error.code === 'unauthorized' && !response.get('WWW-Authenticate'))
       response.set('WWW-Authenticate', 'Bearer');
-    if (error.retryAfterS !== undefined) response.set('Retry-After', String(Math.ceil(error.retryAfterS)));
     // A browser would show a prefetched 200 in place of the real visit.
     send(
       { response, format: error.code === 'not_run' ? 'json' : formatForError(request) },

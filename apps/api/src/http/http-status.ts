@@ -5,6 +5,8 @@ export const HTTP_STATUS: Record<ErrorCode, number> = {
   bad_request: 400,
   unauthorized: 401,
   forbidden: 403,
+  needs_connection: 403,
+  tool_changed: 403,
   not_run: 403,
   denied: 403,
   approval_expired: 403,

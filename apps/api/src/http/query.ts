@@ -1,29 +1,34 @@
-const TAIL = '%[89ab][0-9a-f]';
+import { quote, ToolgateError } from '@toolgate/core';
 
-/** The escapes of one well-formed UTF-8 character (RFC 3629, section 4). */
-const CHARACTER = [
-  '%[0-7][0-9a-f]',
-  `%(?:c[2-9a-f]|d[0-9a-f])${TAIL}`,
-  `(?:%e0%[ab][0-9a-f]|%ed%[89][0-9a-f]|%e[1-9a-cef]${TAIL})${TAIL}`,
-  `(?:%f0%[9ab][0-9a-f]|%f4%8[0-9a-f]|%f[1-3]${TAIL})${TAIL}${TAIL}`,
-].join('|');
+const ESCAPES = /(?:%[0-9a-f]{2})+/gi;
 
-const ESCAPES = new RegExp(`(?:${CHARACTER}){1,256}`, 'gi');
+/** What is left of `&amp;` at the start of a name, when a URL was copied out of HTML once or more. */
+const ENTITY = /^(?:amp(?:;|%3b))+/i;
 
 /**
- * Like `new URLSearchParams`, except that an escape which is not UTF-8 stays as it was written instead of
- * becoming U+FFFD. `50%de` is more often a bare percent sign than Latin-1, and keeping it loses nothing.
+ * Like `new URLSearchParams`, with two differences. `&amp;` parts parameters as `&` does. An escape that is not UTF-8 is
+ * refused, since any reading of it would be a guess. A `%` that starts no escape stays as it is.
  */
 export function parseQuery(rawQuery: string): URLSearchParams {
   const query = new URLSearchParams();
-  for (const pair of rawQuery.split('&')) {
+  for (const pair of rawQuery
+    .split('&')
+    .map((each, index) => (index === 0 ? each : each.replace(ENTITY, '')))) {
+    if (pair === '') continue;
     const equals = pair.indexOf('=');
-    if (equals >= 0) query.append(decode(pair.slice(0, equals)), decode(pair.slice(equals + 1)));
-    else if (pair !== '') query.append(decode(pair), '');
+    const name = decode(equals < 0 ? pair : pair.slice(0, equals), "A parameter's name");
+    query.append(name, equals < 0 ? '' : decode(pair.slice(equals + 1), `The value of ${quote(name)}`));
   }
   return query;
 }
 
-function decode(text: string): string {
-  return text.replaceAll('+', ' ').replace(ESCAPES, decodeURIComponent);
+function decode(text: string, subject: string): string {
+  try {
+    return text.replaceAll('+', ' ').replace(ESCAPES, decodeURIComponent);
+  } catch {
+    throw new ToolgateError(
+      'bad_request',
+      `${subject} has an escape that is not UTF-8. Encode text as UTF-8, so that é is %C3%A9, and write a percent sign as %25.`,
+    );
+  }
 }

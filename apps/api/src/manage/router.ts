@@ -1,7 +1,7 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { writeAudit } from '@toolgate/access';
-import { inPerson, ToolgateError } from '@toolgate/core';
+import { inPerson, parseMessage, ToolgateError } from '@toolgate/core';
 import type { Express, Request, Response } from 'express';
 import { z } from 'zod';
 import { addressOf } from '../http/address.js';
@@ -63,7 +63,7 @@ export class ManageRouter implements OnModuleInit {
         origin: { caller: inPerson(person), door: actor.door, address, traceparent: traceparentOf(request) },
         params: read(z.record(z.string(), name), { ...request.params }),
         query: read(operation.query ?? z.strictObject({}), Object.fromEntries(given)),
-        body: operation.body && read(operation.body, await readJsonBody(request, response)),
+        body: operation.body && read(operation.body, await readJsonBody(request, response, parseMessage)),
         request,
         response,
       },

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Cipher, Links, People, Secrets, Tokens, Users } from '@toolgate/access';
-import { Catalog } from '@toolgate/catalog';
+import { Catalog, Pins } from '@toolgate/catalog';
+import { Connections } from '@toolgate/connections';
 import { Reports } from '@toolgate/monitoring';
 import { Approvals, Calls, Documents, Listings, Runs, Sessions } from '@toolgate/runs';
 import { ApiOptions } from '../options.js';
@@ -17,10 +18,12 @@ export class Services {
     readonly calls: Calls,
     readonly catalog: Catalog,
     readonly cipher: Cipher,
+    readonly connections: Connections,
     readonly documents: Documents,
     readonly links: Links,
     readonly listings: Listings,
     readonly people: People,
+    readonly pins: Pins,
     readonly reports: Reports,
     readonly runs: Runs,
     readonly secrets: Secrets,

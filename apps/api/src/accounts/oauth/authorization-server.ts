@@ -14,7 +14,7 @@ import { Records } from './record-queries.js';
 @Injectable()
 export class AuthorizationServer implements AccessTokens {
   readonly records: Records;
-  private loading?: Promise<Provider>;
+  private loaded?: { provider: Promise<Provider>; takesDocuments: boolean };
 
   constructor(
     private readonly options: ApiOptions,
@@ -24,13 +24,16 @@ export class AuthorizationServer implements AccessTokens {
     this.records = new Records(options.context.db, cipher);
   }
 
-  /** Made on first use, which keeps it out of the gateway's start. */
+  /** Made on first use, which keeps it out of the gateway's start, and again when the config changes what it offers. */
   provider(): Promise<Provider> {
-    this.loading ??= import('./provider.js').then(({ createProvider }) =>
+    const takesDocuments = this.options.context.config.current.auth.oauth.clientMetadataDocuments;
+    if (this.loaded?.takesDocuments === takesDocuments) return this.loaded.provider;
+    const provider = import('./provider.js').then(({ createProvider }) =>
       createProvider(this.options, this.records, this.authenticator),
     );
-    this.loading.catch(() => (this.loading = undefined));
-    return this.loading;
+    this.loaded = { provider, takesDocuments };
+    provider.catch(() => (this.loaded = undefined));
+    return provider;
   }
 
   couldBeOwn(token: string): boolean {
@@ -40,7 +43,8 @@ export class AuthorizationServer implements AccessTokens {
   async grantOf(token: string, resource: string | undefined): Promise<string | undefined> {
     const found = this.couldBeOwn(token) ? await (await this.provider()).AccessToken.find(token) : undefined;
     if (!found) return undefined;
-    if (resource !== undefined && asResource(this.options.publicUrl, String(found.aud)) === resource)
+    const audience = asResource(this.options, String(found.aud));
+    if (resource !== undefined && (audience === resource || audience === this.options.publicUrl))
       return found.grantId;
     throw new ToolgateError('unauthorized', 'This access token is for another URL. Sign in for this one.');
   }

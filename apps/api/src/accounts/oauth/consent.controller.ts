@@ -1,11 +1,12 @@
 import { Controller, Get, Param, Post, Req, Res, UseFilters } from '@nestjs/common';
 import { Tokens, type User } from '@toolgate/access';
-import { inPerson, printable, ToolgateError } from '@toolgate/core';
+import { Connections } from '@toolgate/connections';
+import { connectUrl, inPerson, printable, ToolgateError } from '@toolgate/core';
 import { Catalog } from '@toolgate/catalog';
 import type { Request, Response } from 'express';
 import { addressOf } from '../../http/address.js';
 import { hostOf, isLoopback } from '../../http/hosts.js';
-import { SCOPE } from '../../http/auth/mcp-resource.js';
+import { asResource, backendOf, SCOPE } from '../../http/auth/mcp-resource.js';
 import { ApiOptions } from '../../options.js';
 import { Browsers } from '../sign-in/browsers.js';
 import { PageFilter } from '../sign-in/page.filter.js';
@@ -23,6 +24,7 @@ export class ConsentController {
     private readonly browsers: Browsers,
     private readonly catalog: Catalog,
     private readonly tokens: Tokens,
+    private readonly connections: Connections,
   ) {}
 
   @Get()
@@ -61,7 +63,7 @@ export class ConsentController {
     });
     grant.addOIDCScope(app.scope);
     grant.addResourceScope(app.resource, SCOPE);
-    await Promise.all([grant.save(), this.oauth.records.keepClient(app.id)]);
+    await Promise.all([grant.save(), this.oauth.records.keep('Client', app.id)]);
     return provider.interactionFinished(request, response, {
       login: { accountId: person.id },
       consent: { grantId: token.id },
@@ -88,6 +90,7 @@ export class ConsentController {
           <strong>${app.returnsTo}</strong>.
           ${app.isLocal && 'That is a program on your own device, and Toolgate cannot tell which.'}
         </p>
+        ${await this.toConnect(request, person, offered)}
         <form method="post">
           ${this.browsers.formGuard(request, response)}
           <fieldset>
@@ -98,6 +101,28 @@ export class ConsentController {
           <button name="decision" value="allow">Allow</button
           ><button name="decision" value="deny" class="plain">Deny</button>
         </form>`,
+    );
+  }
+
+  /** An app may keep the first list of tools that it gets, so now is the time to connect accounts. */
+  private async toConnect(request: Request, person: User, offered: string[]) {
+    const backends = offered.map((name) => this.catalog.backend(inPerson(person), name));
+    const next = encodeURIComponent(`/-/oauth/consent/${String(request.params.uid)}`);
+    const items = (await this.connections.offered(person.id, backends))
+      .filter(({ isInUse, status }) => isInUse && (status === 'none' || status === 'expired'))
+      .map(({ backend, isShared }) =>
+        isShared && !person.admin
+          ? html`<li>${backend}, which an admin must connect</li>`
+          : html`<li>
+              <a href="${connectUrl(this.options.publicUrl, backend)}?next=${next}">Connect ${backend}</a>
+            </li>`,
+      );
+    return (
+      items.length > 0 &&
+      html`<p>These have no account connected yet. Connect them first, so that the app gets their tools:</p>
+        <ul>
+          ${items}
+        </ul>`
     );
   }
 
@@ -126,7 +151,7 @@ export class ConsentController {
       isLocal: !isWeb || isLoopback(hostOf(href)),
       scope: String(interaction.params.scope),
       resource,
-      backend: /^\/([^/]+)\/mcp\/?$/.exec(resource.slice(this.options.publicUrl.length))?.[1],
+      backend: backendOf(asResource(this.options, resource)?.slice(this.options.publicUrl.length) ?? ''),
     };
     const own = this.catalog.backends(inPerson(person));
     return {

@@ -3,8 +3,8 @@ import { sha256 } from '@toolgate/core';
 import { type Database, sql } from '@toolgate/store';
 import type { Adapter, AdapterPayload } from 'oidc-provider';
 
-/** Anyone may register a client. One that no person has approved lasts a day, and only so many are kept. */
-const UNAPPROVED = { lifeS: 86_400, most: 1000 };
+/** Anyone may register a client or name a document. One that no person has approved lasts a day, and only so many are kept. */
+const UNAPPROVED = { lifeS: 86_400, most: 1000, models: ['Client', 'Document'] };
 
 /** The SDKs' clients refresh once for each 401, so calls made side by side spend one refresh token several times. */
 const REFRESH_GRACE_S = 30;
@@ -37,9 +37,7 @@ export class Records {
         );
         if (spent.length === 0) throw onReuse();
       },
-      destroy: async (id) => {
-        await db.query(sql`DELETE FROM oauth_records WHERE id = ${this.key(model, id)}`);
-      },
+      destroy: (id) => this.remove(model, id),
       revokeByGrantId: async (grantId) => {
         await db.query(sql`
           WITH deleted AS (DELETE FROM oauth_records WHERE grant_id = ${grantId} AND model <> 'Interaction'),
@@ -50,9 +48,10 @@ export class Records {
     };
   }
 
-  async keepClient(clientId: string): Promise<void> {
+  /** Keeps a client or a document for good, since a person has approved its app. */
+  async keep(model: 'Client' | 'Document', id: string): Promise<void> {
     await this.db.query(
-      sql`UPDATE oauth_records SET expires_at = NULL WHERE id = ${this.key('Client', clientId)}`,
+      sql`UPDATE oauth_records SET expires_at = NULL WHERE id = ${this.key(model, id)} AND expires_at IS NOT NULL`,
     );
   }
 
@@ -68,25 +67,27 @@ export class Records {
     return this.shared(name, make);
   }
 
-  private async put(
-    model: string,
-    plainId: string,
-    payload: AdapterPayload,
-    lifeS: number | undefined,
-  ): Promise<void> {
+  async remove(model: string, id: string): Promise<void> {
+    await this.db.query(sql`DELETE FROM oauth_records WHERE id = ${this.key(model, id)}`);
+  }
+
+  /** A record that is kept for good stays so. */
+  async put(model: string, plainId: string, payload: AdapterPayload, lifeS?: number): Promise<void> {
+    const needsApproval = UNAPPROVED.models.includes(model);
     const id = this.key(model, plainId);
     await this.db.query(sql`
       INSERT INTO oauth_records (id, model, sealed, grant_id, expires_at)
       VALUES (${id}, ${model}, ${this.seal(id, payload)}, ${payload.grantId ?? null},
-        now() + make_interval(secs => ${model === 'Client' ? UNAPPROVED.lifeS : (lifeS ?? null)}))
-      ON CONFLICT (id) DO UPDATE SET sealed = excluded.sealed, expires_at = excluded.expires_at`);
-    if (model !== 'Client') return;
+        now() + make_interval(secs => ${needsApproval ? UNAPPROVED.lifeS : (lifeS ?? null)}))
+      ON CONFLICT (id) DO UPDATE SET sealed = excluded.sealed, 
+        expires_at = CASE WHEN oauth_records.expires_at IS NOT NULL THEN excluded.expires_at END`);
+    if (!needsApproval) return;
     await this.db.query(sql`
       DELETE FROM oauth_records WHERE id IN (
-        SELECT id FROM oauth_records WHERE model = 'Client' AND expires_at IS NOT NULL ORDER BY expires_at DESC OFFSET ${UNAPPROVED.most})`);
+        SELECT id FROM oauth_records WHERE model = ${model} AND expires_at IS NOT NULL ORDER BY expires_at DESC OFFSET ${UNAPPROVED.most})`);
   }
 
-  private async find(model: string, plainId: string): Promise<AdapterPayload | undefined> {
+  async find(model: string, plainId: string): Promise<AdapterPayload | undefined> {
     const id = this.key(model, plainId);
     const [row] = await this.db.query<{ sealed: string; consumed: boolean }>(sql`
       SELECT sealed, ${isSpent(model)} AS consumed FROM oauth_records WHERE id = ${id} AND (expires_at IS NULL OR expires_at > now())`);

@@ -10,6 +10,10 @@ import { html } from './page.js';
 
 type CookieName = 'session' | 'browser' | 'sso';
 
+/** The path, if it is one of the gateway's pages that a person may be sent on to. */
+export const ownPage = (path: string | undefined) =>
+  /^\/-\/((oauth\/consent|console)(\/[\w-]*)*|connect\/\w[\w.-]*)$/.test(path ?? '') ? path : undefined;
+
 /** Cookies, and the protection of forms against other sites. */
 @Injectable()
 export class Browsers {
@@ -31,10 +35,7 @@ export class Browsers {
   /** `next` is followed only if it is one of the gateway's own pages. */
   welcome(response: Response, { cookie, lifeS }: SignIn, next: string | undefined): void {
     this.setCookie(response, 'session', cookie, lifeS);
-    this.redirect(
-      response,
-      next !== undefined && /^\/-\/(oauth\/consent|console)(\/[\w-]*)*$/.test(next) ? next : '/-/console/',
-    );
+    this.redirect(response, ownPage(next) ?? '/-/console/');
   }
 
   askToSignIn(response: Response, next: string): void {

@@ -1,11 +1,16 @@
 import { All, Controller, Param, Req, Res } from '@nestjs/common';
-import { OVER, ToolgateError } from '@toolgate/core';
+import { MODERN_REVISION, OVER, ToolgateError } from '@toolgate/core';
 import type { Request, Response } from 'express';
 import { addressOf } from '../../http/address.js';
 import { readJsonBody } from '../../http/body.js';
 import { traceparentOf } from '../../http/request-spans.js';
 import { BearerAuth } from './bearer-auth.js';
-import { newSessionId, handleSideMessage } from './protocol/legacy.js';
+import { Listeners } from './changes/listeners.js';
+import { openSessionStream } from './changes/session-stream.js';
+import { acceptedBy } from './protocol/answer-format.js';
+import { abilitiesOf, newSessionId } from './protocol/client.js';
+import { takeSideMessages } from './protocol/legacy.js';
+import { parseClientMessage } from './protocol/messages.js';
 import type { serveMcp } from './server.js';
 import { Services, type McpRequestContext } from './request-context.js';
 
@@ -17,6 +22,7 @@ export class McpController {
   constructor(
     private readonly auth: BearerAuth,
     private readonly services: Services,
+    private readonly listeners: Listeners,
   ) {}
 
   @All(['mcp', '-/compact/mcp', ':backend/mcp'])
@@ -28,6 +34,9 @@ export class McpController {
     const closed = new AbortController();
     response.once('close', () => closed.abort(OVER));
     const caller = await this.auth.admit(request, response);
+    const body =
+      request.method === 'POST' ? await readJsonBody(request, response, parseClientMessage) : undefined;
+    const session = request.get('mcp-session-id');
     const incoming: McpRequestContext = {
       caller,
       door: 'mcp',
@@ -36,8 +45,9 @@ export class McpController {
       services: this.services,
       backend,
       compact: request.path.startsWith('/-/compact/'),
-      isModern: (request.get('mcp-protocol-version') ?? '') >= '2026-07-28',
-      session: request.get('mcp-session-id'),
+      isModern: (request.get('mcp-protocol-version') ?? '') >= MODERN_REVISION,
+      session,
+      client: abilitiesOf(body, session, acceptedBy(request).streams),
       hangUp: closed.signal,
     };
     try {
@@ -48,14 +58,19 @@ export class McpController {
       throw error;
     }
 
-    const body = request.method === 'POST' ? await readJsonBody(request, response) : undefined;
-    if (await handleSideMessage(incoming, body)) {
+    if (request.method === 'GET' && !incoming.isModern && acceptedBy(request).streams) {
+      await openSessionStream(incoming, request, response, this.listeners);
+      return;
+    }
+    const messages = [body].flat();
+    const others = await takeSideMessages(incoming, messages);
+    if (messages.length > 0 && others.length === 0) {
       response.status(202).end();
       return;
     }
-    const session = newSessionId(body);
-    if (session !== undefined) response.set('Mcp-Session-Id', session);
+    const opened = newSessionId(body);
+    if (opened !== undefined) response.set('Mcp-Session-Id', opened);
     const sdk = await (this.sdk ??= import('./server.js'));
-    await sdk.serveMcp(incoming, request, response, body);
+    await sdk.serveMcp(incoming, request, response, Array.isArray(body) ? others : body, this.listeners);
   }
 }

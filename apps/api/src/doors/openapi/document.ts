@@ -1,3 +1,4 @@
+import { describeMissing } from '@toolgate/catalog';
 import { isReadOnly, joinName, type JsonObject, RUN_STATUSES, type Tool } from '@toolgate/core';
 import { toComponents } from './schemas.js';
 
@@ -31,9 +32,14 @@ const SCHEMAS = {
       },
       poll_url: string,
       approval_url: string,
+      connect_url: string,
     },
   },
-  Error: { type: 'object', required: ['detail', 'code'], properties: { detail: string, code: string } },
+  Error: {
+    type: 'object',
+    required: ['detail', 'code'],
+    properties: { detail: string, code: string, connect_url: string },
+  },
 };
 
 const GET_RUN = {
@@ -54,7 +60,7 @@ const GET_RUN = {
 /** OpenAPI 3.1, with one operation for each tool. */
 export function describeApi(
   { publicUrl, version }: { publicUrl: string; version: string },
-  backends: { name: string; tools: Tool[] }[],
+  backends: { name: string; tools: Tool[]; problem?: string }[],
 ): JsonObject {
   const operations = backends.flatMap(({ name, tools }) =>
     tools.map((tool) => ({
@@ -75,7 +81,11 @@ export function describeApi(
   });
   return {
     openapi: '3.1.0',
-    info: { title: 'Toolgate', version, description: "Tools on the team's own server." },
+    info: {
+      title: 'Toolgate',
+      version,
+      description: ["Tools on the team's own server.", describeMissing(backends)].filter(Boolean).join(' '),
+    },
     servers: [{ url: publicUrl }],
     security: [{ token: [] }],
     paths: { ...Object.fromEntries(paths), '/-/runs/{run_id}': { get: GET_RUN } },

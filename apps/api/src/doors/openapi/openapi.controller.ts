@@ -1,5 +1,5 @@
 import { Controller, Get, Param, Post, UseGuards } from '@nestjs/common';
-import { isRecord, ToolgateError } from '@toolgate/core';
+import { isRecord, parseJson, resultText, type Run, ToolgateError } from '@toolgate/core';
 import { Catalog } from '@toolgate/catalog';
 import { Calls } from '@toolgate/runs';
 import { readJsonBody } from '../../http/body.js';
@@ -9,6 +9,8 @@ import { RunAnswers } from '../../http/answers/run-answers.js';
 import { RunWaiter } from '../../http/answers/run-waiter.js';
 import { TokenGuard } from '../../http/auth/token.guard.js';
 import { type RequestContext, Admitted } from '../../http/request-context.js';
+import type { Answer } from '../../http/answers/answer.js';
+import { errorAnswer } from '../../http/error.filter.js';
 import { describeApi } from './document.js';
 
 @Controller()
@@ -30,7 +32,7 @@ export class OpenApiController {
   @Get(':backend/openapi.json')
   async one(@Admitted() incoming: RequestContext, @Param('backend') name: string) {
     const tools = await this.catalog.tools(incoming, this.catalog.backend(incoming.caller, name), {
-      fresh: true,
+      fresh: 'tools',
     });
     return describeApi(this.options, [{ name, tools }]);
   }
@@ -43,7 +45,7 @@ export class OpenApiController {
     @Param('tool') path: string[],
   ): Promise<void> {
     const parameters = callParameters(incoming, this.options.context.config.current.server.waitS);
-    const body = (await readJsonBody(incoming.request, incoming.response)) ?? {};
+    const body = (await readJsonBody(incoming.request, incoming.response, parseJson)) ?? {};
     const read = () => {
       if (isRecord(body)) return { ...parameters, arguments: body };
       throw new ToolgateError(
@@ -55,8 +57,20 @@ export class OpenApiController {
       { ...incoming, door: 'openapi' },
       { backend, tool: path.join('/'), read },
     );
-    await this.waiter.answer(incoming, submission, parameters.waitS, (run) =>
-      this.answers.outcome(incoming, run),
+    await this.waiter.answer(
+      incoming,
+      submission,
+      parameters.waitS,
+      (run) => refusalOf(run, submission.doubt) ?? this.answers.outcome(incoming, run),
     );
   }
+}
+
+/** Arguments that neither the schema nor the server takes are the caller's mistake, and get the status of one. */
+function refusalOf({ id, status, result }: Run, doubt: string | undefined): Answer | undefined {
+  if (doubt === undefined || !result?.isError) return undefined;
+  return errorAnswer(
+    { code: 'bad_arguments', message: `${doubt} The tool answered: ${resultText(result)}` },
+    { run_id: id, status },
+  );
 }

@@ -34,6 +34,7 @@ export class CallsController {
       found = tool;
       return {
         ...parameters,
+        isFromText: true,
         collectAfterS: parameters.waitS,
         arguments: readArguments(incoming.query, tool.inputSchema),
       };

@@ -36,7 +36,7 @@ export class CatalogController {
   @Get(':backend/tools')
   async tools(@Admitted() incoming: RequestContext, @Param('backend') backend: string): Promise<void> {
     const tools = await this.catalog.tools(incoming, this.catalog.backend(incoming.caller, backend), {
-      fresh: true,
+      fresh: 'tools',
     });
     const guide = new Guide(this.urls, incoming);
     send(incoming, {

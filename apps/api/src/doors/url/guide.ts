@@ -1,5 +1,5 @@
 import { isReadOnly, type Tool } from '@toolgate/core';
-import type { BackendTools } from '@toolgate/catalog';
+import { type Offer, oncePerEntry } from '@toolgate/catalog';
 import { describeArguments } from './arguments/index.js';
 import { keepingFormat } from '../../http/answers/run-urls.js';
 import { type Urls, TOKEN_PLACEHOLDER } from './urls.js';
@@ -17,6 +17,8 @@ const RULES = `- Each query parameter is an argument. Percent-encode values. Rep
 - A slow call answers with a poll_url. Open that until the result comes; do not make the call again.
 - Add _format=text for plain text. An error says how to mend the URL.`;
 
+const argumentsOf = oncePerEntry(describeArguments);
+
 /** Teaches a model to use this door, with the caller's own tools. */
 export class Guide {
   /** Its URLs carry the token only if the request's own URL did: who sends a header keeps it out of URLs. */
@@ -29,21 +31,22 @@ export class Guide {
     this.token = incoming.query.get('token') ?? TOKEN_PLACEHOLDER;
   }
 
-  overview(backends: BackendTools[]): Answer {
+  overview(backends: Offer[]): Answer {
     const shape = this.urls.route(['BACKEND', 'call', 'TOOL'], this.token, 'ARGUMENT=VALUE');
     const text = `This gateway runs tools for ${this.incoming.caller.user.name}. To call one, open a URL of this shape:\n${shape}\n\n${RULES}`;
     const json = {
       text,
-      backends: backends.map(({ name, tools, problem }) => ({
+      backends: backends.map(({ name, tools, problem, connectUrl }) => ({
         name,
         problem,
+        connect_url: connectUrl,
         tools_url: this.toolsLink(name).url,
         tools: tools.map((tool, index) =>
           index < MOST_TOOLS
             ? {
                 name: tool.name,
                 description: summary(tool),
-                arguments: describeArguments(tool.inputSchema),
+                arguments: argumentsOf(tool.inputSchema),
                 example_url: this.exampleUrl(name, tool),
               }
             : { name: tool.name },
@@ -73,15 +76,20 @@ export class Guide {
     ];
   }
 
-  private section({ name, tools, problem }: BackendTools): Block[] {
+  private section({ name, tools, problem, connectUrl }: Offer): Block[] {
     if (problem !== undefined) return [{ heading: name }, `Not available now. ${problem}`];
+    if (connectUrl !== undefined)
+      return [
+        { heading: name },
+        { label: 'An account must be connected first. Tell the user to open', url: connectUrl },
+      ];
     const others = tools.slice(MOST_TOOLS).map((tool) => tool.name);
     return [
       { heading: name },
       ...tools
         .slice(0, MOST_TOOLS)
         .flatMap((tool) => [
-          `${tool.name}: ${summary(tool)}\nArguments: ${describeArguments(tool.inputSchema)}`,
+          `${tool.name}: ${summary(tool)}\nArguments: ${argumentsOf(tool.inputSchema)}`,
           this.example(name, tool),
         ]),
       ...(others.length > 0 ? [`Also: ${others.join(', ')}`] : []),

@@ -62,6 +62,7 @@ export class SessionsController {
     const read = (tool: Tool) => ({
       ...parameters,
       collectAfterS: parameters.waitS,
+      isFromText: true,
       arguments: { message, ...readNamed(incoming.query, tool.inputSchema) },
     });
     const submission = await this.calls.submit(incoming, {

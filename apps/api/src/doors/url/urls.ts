@@ -1,9 +1,13 @@
 import { Injectable } from '@nestjs/common';
+import { oncePerEntry } from '@toolgate/catalog';
 import type { Tool } from '@toolgate/core';
 import { ApiOptions } from '../../options.js';
 import { exampleQuery } from './arguments/index.js';
 
 export const TOKEN_PLACEHOLDER = 'YOUR_TOKEN';
+
+/** For a tangled schema it takes a good part of a second. */
+const exampleOf = oncePerEntry(exampleQuery);
 
 /** The URLs of this door's own routes, for a model to fill in. */
 @Injectable()
@@ -16,6 +20,6 @@ export class Urls {
   }
 
   example(backend: string, tool: Tool, token?: string): string {
-    return this.route([backend, 'call', tool.name], token, exampleQuery(tool.inputSchema));
+    return this.route([backend, 'call', tool.name], token, exampleOf(tool.inputSchema));
   }
 }

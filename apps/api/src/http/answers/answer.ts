@@ -6,6 +6,7 @@ import { asPage, PAGE_POLICY } from './html.js';
 /** One answer in all its forms. */
 export interface Answer {
   status?: number;
+  retryAfterS?: number;
   json: object;
   title: string;
   blocks: () => Block[];
@@ -13,6 +14,7 @@ export interface Answer {
 
 export function send({ response, format }: { response: Response; format: Format }, answer: Answer): void {
   const status = answer.status ?? 200;
+  if (answer.retryAfterS !== undefined) response.set('Retry-After', String(Math.ceil(answer.retryAfterS)));
   if (format === 'json') {
     response.status(status).json(answer.json);
     return;

@@ -68,6 +68,7 @@ export class RunAnswers {
       })),
       resources: resources.length > 0 ? resources : undefined,
       code: error?.code,
+      connect_url: error?.connectUrl,
       poll_url: pollUrl,
       approval_url: approvalUrl,
       ...(run.sessionId !== null && { session_id: run.sessionId, message_id: run.messageId }),

@@ -60,9 +60,14 @@ export class Gatekeeper {
     return { caller, link };
   }
 
+  /** The caller with the permissions that they have now. It rejects if their token no longer works. */
+  current(caller: Caller): Promise<Caller> {
+    return this.authenticator.byId(caller.token.id);
+  }
+
   /** Checks a caller again after their request has waited, because their token may have been revoked meanwhile. */
   async confirm(caller: Caller): Promise<void> {
-    await this.authenticator.byId(caller.token.id).catch((error: unknown) => {
+    await this.current(caller).catch((error: unknown) => {
       if (!hasCode(error, 'database_away')) throw error;
     });
   }

@@ -16,6 +16,9 @@ const approval = z
     request: jsonObject
       .nullable()
       .describe('Exactly what will run. Without run_id, null if it is over 16 KB.'),
+    extra_params: jsonObject
+      .nullable()
+      .describe('What an MCP client sent beside the arguments. The server gets it too.'),
     door: z.string(),
     via: z.string().nullable().describe('The label of the token, app or link that made the call.'),
     may_decide: z.boolean(),
@@ -36,6 +39,7 @@ export const approvals = [
       (await services.approvals.pending(person, query.run_id)).map((each) => ({
         ...each,
         run_id: each.runId,
+        extra_params: each.extraParams,
         may_decide: mayDecide(person, each),
         created_at: each.createdAt,
         expires_at: each.expiresAt,

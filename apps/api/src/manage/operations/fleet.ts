@@ -14,6 +14,9 @@ const instance = z
     calls: z.number(),
     last_error: z.object({ message: z.string(), at: z.string() }).nullable(),
     stderr: z.string(),
+    blocked: z
+      .array(z.object({ host: z.string(), message: z.string(), at: z.string() }))
+      .describe('The connections that its sandbox has refused.'),
   })
   .meta({ id: 'Instance' });
 
@@ -22,7 +25,11 @@ const backend = z
     name: z.string(),
     type: z.string(),
     scope: z.string(),
+    sandboxed: z.boolean().nullable().describe('Null for a remote server.'),
+    pin_tools: z.boolean(),
+    waiting_changes: z.number().describe('How many changes of its pinned tools wait for an admin.'),
     served: z.boolean().describe('Whether any live worker serves it.'),
+    problem: z.string().optional().describe("Why its tools are missing from everyone's lists."),
     instances: z.array(instance),
   })
   .meta({ id: 'Backend' });
@@ -46,16 +53,31 @@ export const fleet = [
     summary: 'The backends, and how each of their instances is doing',
     who: 'admin',
     answer: z.array(backend),
-    async handle({ origin }, { catalog, reports }) {
-      const [instances, workers] = await Promise.all([reports.instances(), reports.workers()]);
-      return catalog.backends(origin.caller).map((each) => ({
+    async handle({ origin }, { catalog, pins, reports }) {
+      const all = catalog.backends(origin.caller);
+      const [instances, workers, problems, waiting] = await Promise.all([
+        reports.instances(),
+        reports.workers(),
+        catalog.problems(origin.caller),
+        Promise.all(all.map((each) => pins.countChanges(each))),
+      ]);
+      return all.map((each, index) => ({
         ...each,
+        sandboxed: each.isSandboxed,
+        pin_tools: each.pinsTools,
+        waiting_changes: waiting[index] ?? 0,
+        problem: problems.get(each.name),
         served: workers.some(
           ({ alive, draining, backends }) => alive && !draining && backends.includes(each.name),
         ),
         instances: instances
           .filter((report) => report.backend === each.name)
-          .map((report) => ({ ...report, worker_id: report.workerId, last_error: report.lastError })),
+          .map((report) => ({
+            ...report,
+            worker_id: report.workerId,
+            last_error: report.lastError,
+            blocked: report.blocked ?? [],
+          })),
       }));
     },
   }),

@@ -1,5 +1,5 @@
 import { linkJson } from '@toolgate/access';
-import { checkArguments } from '@toolgate/runs';
+import { checkFixedArguments } from '@toolgate/runs';
 import { z } from 'zod';
 import { operation } from '../operation.js';
 import { jsonObject, lifeS, name, toLifeS } from '../values.js';
@@ -47,8 +47,8 @@ export const links = [
     }),
     answer: link,
     async handle({ person, actor, origin, body }, { catalog, options, ...services }) {
-      const tool = await catalog.tool(origin, catalog.backend(origin.caller, body.backend), body.tool);
-      checkArguments(tool.inputSchema, body.arguments);
+      const backend = catalog.backend(origin.caller, body.backend);
+      checkFixedArguments(backend, await catalog.tool(origin, backend, body.tool), body.arguments);
       const limits = { label: body.label, lifeS: toLifeS(body.expires_s), maxUses: body.max_uses };
       return linkJson(await services.links.create(actor, person.name, body, limits), options.publicUrl);
     },

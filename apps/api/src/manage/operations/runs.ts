@@ -42,6 +42,7 @@ const detail = summary
     started_at: z.date().nullable(),
     session_id: z.string().nullable(),
     arguments: jsonObject,
+    extra_params: jsonObject.nullable().describe('What an MCP client sent beside the arguments.'),
     events: z.array(event),
     text: z.string().describe("The tool's answer, or why there is none."),
     code: z.string().nullable(),

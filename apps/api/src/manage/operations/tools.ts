@@ -20,18 +20,28 @@ export const tools = [
     path: '/tools',
     summary: 'The tools that you may call, by backend',
     who: 'person',
-    answer: z.array(z.object({ backend: z.string(), problem: z.string().optional(), tools: z.array(tool) })),
+    answer: z.array(
+      z.object({
+        backend: z.string(),
+        problem: z.string().optional(),
+        connect_url: z.string().optional(),
+        tools: z.array(tool),
+      }),
+    ),
     handle: async ({ origin }, { catalog }) =>
-      (await catalog.everything(origin)).map(({ name, problem, tools: found }) => ({
-        backend: name,
-        problem,
-        tools: found.map((each) => ({
-          name: each.name,
-          description: each.description ?? '',
-          read_only: isReadOnly(each),
-          needs_approval: needsApproval(catalog.backend(origin.caller, name), each),
-          fields: formFields(each.inputSchema),
-        })),
-      })),
+      (await catalog.everything(origin, { withAppTools: true })).map(
+        ({ name, problem, connectUrl, tools: found }) => ({
+          backend: name,
+          problem,
+          connect_url: connectUrl,
+          tools: (connectUrl === undefined ? found : []).map((each) => ({
+            name: each.name,
+            description: each.description ?? '',
+            read_only: isReadOnly(each),
+            needs_approval: needsApproval(catalog.backend(origin.caller, name), each),
+            fields: formFields(each.inputSchema),
+          })),
+        }),
+      ),
   }),
 ];

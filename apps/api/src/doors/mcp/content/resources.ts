@@ -1,11 +1,11 @@
-import {
-  type ReadResourceResult,
-  type Resource,
-  type ResourceTemplateType,
-} from '@modelcontextprotocol/server';
+import type { ReadResourceResult } from '@modelcontextprotocol/server';
 import { eventJson } from '@toolgate/runs';
-import { quote, ToolgateError } from '@toolgate/core';
-import { listAll, forward } from './forward.js';
+import { isRecord, ToolgateError } from '@toolgate/core';
+import { forward } from './forward.js';
+import { missingFrom, offersAt } from '../offers.js';
+import { soundResource, soundTemplate } from '../protocol/sanitize.js';
+import { locateResource, ownersIn, qualify } from './resource-owners.js';
+import type { Exchange } from '../protocol/follow-run.js';
 import { guarded, type Server } from '../protocol/sdk.js';
 import type { McpRequestContext } from '../request-context.js';
 
@@ -28,52 +28,45 @@ const RUN_TEMPLATES = [
 ];
 
 export function offerResources(server: Server, incoming: McpRequestContext): void {
-  server.setRequestHandler('resources/list', () =>
+  server.setRequestHandler('resources/list', () => guarded(incoming, () => listResources(incoming)));
+  server.setRequestHandler('resources/templates/list', () =>
     guarded(incoming, async () => {
-      const all = (await listAll(incoming, 'resources/list')).map(([, entry]) => entry as Resource);
-      return { resources: [...new Map(all.reverse().map((entry) => [entry.uri, entry])).values()].reverse() };
+      const offers = await offersAt(incoming);
+      const templates = offers.flatMap(({ resourceTemplates }) => resourceTemplates.flatMap(soundTemplate));
+      return { resourceTemplates: [...templates, ...RUN_TEMPLATES], _meta: missingFrom(offers) };
     }),
   );
-  server.setRequestHandler('resources/templates/list', () =>
-    guarded(incoming, async () => ({
-      resourceTemplates: [
-        ...(await listAll(incoming, 'resources/templates/list')).map(
-          ([, entry]) => entry as ResourceTemplateType,
-        ),
-        ...RUN_TEMPLATES,
-      ],
-    })),
-  );
-  server.setRequestHandler('resources/read', ({ params: { uri } }, { mcpReq }) =>
-    guarded(incoming, async () =>
-      uri.startsWith('toolgate://')
+  server.setRequestHandler('resources/read', ({ params: { uri } }, context) =>
+    guarded(incoming, () =>
+      uri.startsWith('toolgate://runs/')
         ? readOfRun(incoming, uri)
-        : ((await forward(incoming, mcpReq.id, await ownerOf(incoming, uri), 'resources/read', {
-            uri,
-          })) as ReadResourceResult),
+        : readOfBackend({ incoming, server, context }, uri),
     ),
   );
 }
 
-/** URIs are left as they are, because results link to them. So one is routed by who lists it, or the closest to it. */
-export async function ownerOf(incoming: McpRequestContext, uri: string): Promise<string> {
-  if (incoming.backend !== undefined) return incoming.backend;
-  const lists = await Promise.all(
-    (['resources/list', 'resources/templates/list'] as const).map((method) =>
-      listAll(incoming, method, { fresh: false }),
-    ),
+async function listResources(incoming: McpRequestContext) {
+  const offers = await offersAt(incoming, { fresh: 'resources' });
+  const owners = ownersIn(offers);
+  const resources = offers.flatMap(({ name, resources: own }) =>
+    own
+      .flatMap(soundResource)
+      .map((resource) =>
+        owners.get(resource.uri) === name ? resource : { ...resource, uri: qualify(name, resource.uri) },
+      ),
   );
-  const known = lists
-    .flat()
-    .map(([backend, entry]) => ({ backend, uri: String(entry.uri ?? entry.uriTemplate) }));
-  const owner =
-    known.find((each) => each.uri === uri) ??
-    known.find(
-      (each) => each.uri.indexOf('{') > 0 && uri.startsWith(each.uri.slice(0, each.uri.indexOf('{'))),
-    ) ??
-    known.find((each) => each.uri.split(':')[0] === uri.split(':')[0]);
-  if (owner) return owner.backend;
-  throw new ToolgateError('not_found', `No backend of yours lists the resource ${quote(uri)}.`);
+  return { resources, _meta: missingFrom(offers) };
+}
+
+async function readOfBackend(exchange: Exchange, asked: string): Promise<ReadResourceResult> {
+  const { backend, uri } = await locateResource(exchange.incoming, asked);
+  const answer = await forward(exchange, backend, 'resources/read', { uri });
+  if (uri === asked || !('contents' in answer) || !Array.isArray(answer.contents))
+    return answer as ReadResourceResult;
+  const contents = answer.contents.map((each: unknown) =>
+    isRecord(each) && each.uri === uri ? { ...each, uri: asked } : each,
+  );
+  return { ...answer, contents } as ReadResourceResult;
 }
 
 async function readOfRun(

@@ -1,12 +1,7 @@
-import {
-  CLIENT_CAPABILITIES_META_KEY,
-  type InputRequests,
-  type LoggingLevel,
-  type ServerContext,
-} from '@modelcontextprotocol/server';
-import { hasEnded, isRecord, type Run } from '@toolgate/core';
+import type { LoggingLevel, ServerContext } from '@modelcontextprotocol/server';
+import { abilityFor, hasEnded, type Run } from '@toolgate/core';
 import type { Question, Submission } from '@toolgate/runs';
-import { answerable, answerableIn, askRequestId } from './legacy.js';
+import { askRequestId } from './legacy.js';
 import type { Server } from './sdk.js';
 import type { McpRequestContext } from '../request-context.js';
 
@@ -20,17 +15,13 @@ export interface Exchange {
   context: ServerContext;
 }
 
-export function canAnswer(exchange: Exchange): string[] {
-  const envelope: unknown = exchange.context.mcpReq.envelope;
-  return isRecord(envelope)
-    ? answerable(envelope[CLIENT_CAPABILITIES_META_KEY])
-    : answerableIn(exchange.incoming.session);
+export interface Followed {
+  run: Run;
+  /** What a 2026 client must answer before the run can go on. */
+  questions: Question[];
+  /** The last event that was passed on. */
+  since: number;
 }
-
-export const toInputRequests = (questions: Question[]) =>
-  Object.fromEntries(
-    questions.map(({ ask_id, method, params }) => [ask_id, { method, params }]),
-  ) as InputRequests;
 
 /**
  * Waits for a run and passes its events on. A 2025 client is sent the backend's questions on the open
@@ -41,7 +32,7 @@ export async function followRun(
   { run, fresh }: Submission,
   waitS: number,
   since = 0,
-): Promise<{ run: Run; questions: Question[]; since: number }> {
+): Promise<Followed> {
   const { incoming, server, context } = exchange;
   const { runs, waiters, questions, gatekeeper } = incoming.services;
   const { id: relatedRequestId, _meta, notify } = context.mcpReq;
@@ -73,7 +64,8 @@ export async function followRun(
     mayBeAsked ||= events.some(({ type }) => type === 'ask');
     if (!mayBeAsked) return;
     for (const ask of await questions.unanswered(run)) {
-      if (asked.has(ask.ask_id) || !canAnswer(exchange).includes(ask.method)) continue;
+      if (asked.has(ask.ask_id) || !incoming.client.canAnswer.includes(abilityFor(ask.method, ask.params)))
+        continue;
       asked.set(ask.ask_id, ask);
       const request = {
         jsonrpc: '2.0',

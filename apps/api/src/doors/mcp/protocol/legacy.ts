@@ -1,35 +1,19 @@
 // The 2025 revisions assume that one server sees all of a client's messages. Here any api may get any of
 // them, so what must be remembered travels in the ids.
-import { hasCode, isRecord, randomText } from '@toolgate/core';
+import { hasCode, isRecord } from '@toolgate/core';
 import { cancelRequest } from './cancellation.js';
 import type { McpRequestContext } from '../request-context.js';
 
-const ASKS = { elicitation: 'elicitation/create', sampling: 'sampling/createMessage' };
-
-/** The methods that a client with these capabilities can be asked. Backends elicit only by forms, not by URLs. */
-export function answerable(capabilities: unknown): string[] {
-  return Object.entries(ASKS).flatMap(([name, method]) => {
-    const modes = isRecord(capabilities) && capabilities[name];
-    return isRecord(modes) && ('form' in modes || !('url' in modes)) ? [method] : [];
-  });
-}
-
-/**
- * Makes the session id for `initialize`. Its random part keeps two clients' request ids apart, and the rest
- * lists what the client can answer.
- */
-export function newSessionId(message: unknown): string | undefined {
-  if (!isRecord(message) || message.method !== 'initialize') return undefined;
-  return [randomText(24), ...answerable(isRecord(message.params) && message.params.capabilities)].join('.');
-}
-
-export const answerableIn = (session: string | undefined) =>
-  Object.values(ASKS).filter((method) => session?.split('.').includes(method));
-
 export const askRequestId = (runId: string, askId: string) => `${runId}.${askId}`;
 
-/** Handles a cancellation or an answer, which belong to a request that another api may be serving. */
-export async function handleSideMessage(incoming: McpRequestContext, message: unknown): Promise<boolean> {
+/** Handles the cancellations and the answers in a body, which belong to requests that another api may be serving. It gives the other messages. */
+export async function takeSideMessages(incoming: McpRequestContext, messages: unknown[]): Promise<unknown[]> {
+  const others = [];
+  for (const message of messages) if (!(await handleSideMessage(incoming, message))) others.push(message);
+  return others;
+}
+
+async function handleSideMessage(incoming: McpRequestContext, message: unknown): Promise<boolean> {
   if (!isRecord(message)) return false;
   const { runs, questions } = incoming.services;
   if (message.method === 'notifications/cancelled' && isRecord(message.params)) {

@@ -18,7 +18,7 @@ export async function guarded<T>(incoming: McpRequestContext, work: () => Promis
     throw new ProtocolError(
       isCallers ? ProtocolErrorCode.InvalidParams : ProtocolErrorCode.InternalError,
       error.message,
-      { code: error.code },
+      { code: error.code, connect_url: error.connectUrl },
     );
   }
 }

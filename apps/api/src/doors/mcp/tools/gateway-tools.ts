@@ -30,8 +30,10 @@ export const RUN_TOOLS: Tool[] = [
 export const COMPACT_TOOLS: Tool[] = [
   {
     name: 'search_tools',
-    description: "Finds tools on the team's server by words in their names and descriptions. Start here.",
-    inputSchema: object({ query: string('A few words. Without any, the first tools are listed.') }),
+    description: "Finds tools on the team's server for what you want to do, the best first. Start here.",
+    inputSchema: object({
+      query: string('What you want to do, in a few words. Without any, the first tools are listed.'),
+    }),
     annotations: reads,
   },
   {
@@ -45,28 +47,19 @@ export const COMPACT_TOOLS: Tool[] = [
     description: 'Calls a tool.',
     inputSchema: object({ name: toolName, arguments: { type: 'object' } }, 'name'),
   },
+  {
+    name: 'call_read_only_tool',
+    description:
+      'Calls a tool that search_tools marks as read-only. Prefer it to call_tool for those, since it needs no confirmation.',
+    inputSchema: object({ name: toolName, arguments: { type: 'object' } }, 'name'),
+    annotations: reads,
+  },
 ];
 
-const MOST_FOUND = 20;
-
-/** The tools with the most of the words, a word in the name counting double. */
-export function searchTools(tools: Tool[], query: string): string {
-  const words = query
-    .toLowerCase()
-    .split(/[^\p{L}\p{N}]+/u)
-    .filter(Boolean)
-    .slice(0, 20);
-  const count = (text = '') => words.filter((word) => text.toLowerCase().includes(word)).length;
-  const found = tools
-    .map((tool) => ({ tool, score: 2 * count(tool.name) + count(tool.description) }))
-    .filter(({ score }) => score > 0 || words.length === 0)
-    .sort((a, b) => b.score - a.score);
-  const lines = found
-    .slice(0, MOST_FOUND)
-    .map(({ tool }) => `${tool.name}: ${(tool.description ?? '').replace(/\s+/g, ' ').slice(0, 200)}`);
-  const more =
-    found.length > MOST_FOUND
-      ? [`${found.length - MOST_FOUND} more match. Use other words to find them.`]
-      : [];
-  return [...lines, ...more].join('\n') || 'No tool matches. Try other words, or none.';
-}
+/** It is listed only while a backend is missing, and its description then begins with which. */
+export const MISSING_BACKENDS: Tool = {
+  name: 'missing_backends',
+  description: 'Call this for the full reasons, and to see whether they are back.',
+  inputSchema: object({}),
+  annotations: reads,
+};

@@ -1,25 +1,53 @@
 import type { CallToolResult } from '@modelcontextprotocol/server';
-import { hasEnded, joinFiles, resolveLinks, type Run, runPageUrl, ticketUrl } from '@toolgate/core';
+import {
+  hasEnded,
+  joinFiles,
+  resolveLinks,
+  type Run,
+  type RunError,
+  runPageUrl,
+  type StoredResult,
+  ticketUrl,
+  type ToolResult,
+} from '@toolgate/core';
+import { inBothForms } from './own-results.js';
 import { sanitizeResult } from '../protocol/sanitize.js';
 import type { McpRequestContext } from '../request-context.js';
+import { withOwnLinks } from '../content/resource-owners.js';
 
-export const textResult = (text: string, isError = false): CallToolResult => ({
-  content: [{ type: 'text', text }],
+export const textResult = (text: string, isError = false) => ({
+  content: [{ type: 'text' as const, text }],
   isError,
 });
+
+/** A model reads the text, and a program the `_meta`. */
+export function errorResult({ code, message, connectUrl, retryAfterS }: RunError) {
+  const text = connectUrl === undefined ? message : `${message}\ncode: ${code}\nconnect_url: ${connectUrl}`;
+  return {
+    ...textResult(text, true),
+    _meta: {
+      'toolgate/code': code,
+      'toolgate/connect_url': connectUrl,
+      'toolgate/retry_after_s': retryAfterS,
+    },
+  };
+}
 
 /**
  * A run as a tool's result. A client refuses a success that does not fit the tool's output schema, so for
  * such a tool "still running" has to be an error.
  */
 export async function toolResult(
-  { services, compact, caller, isModern }: McpRequestContext,
+  incoming: McpRequestContext,
   run: Run,
   hasOutputSchema = false,
 ): Promise<CallToolResult> {
+  const { services, compact, caller, isModern } = incoming;
   const own = { 'toolgate/run_id': run.id, 'toolgate/status': run.status };
   if (!hasEnded(run)) {
-    const how = compact ? 'Use call_tool with the name get_run and' : 'Call get_run with';
+    const how = compact
+      ? 'Use call_read_only_tool, or call_tool, with the name get_run and'
+      : 'Call get_run with';
     const session = run.sessionId === null ? '' : ` Its session_id is ${run.sessionId}.`;
     const state =
       run.status === 'awaiting_approval'
@@ -28,22 +56,42 @@ export async function toolResult(
     const text = `${state} ${how} run_id ${run.id} to wait for its result, and do not make the call again.${session}`;
     return { ...textResult(text, hasOutputSchema), _meta: own };
   }
-  // Many clients show the model only the text, and it needs this id to go on, above all after a failure.
-  const session = run.sessionId === null ? [] : textResult(`session_id: ${run.sessionId}`).content;
-  if (!run.result)
-    return {
-      content: [...textResult(run.error?.message ?? run.status).content, ...session],
-      isError: true,
-      _meta: own,
-    };
+  if (!run.result) {
+    const { _meta, ...failure } = errorResult(run.error ?? { code: 'internal', message: run.status });
+    return { ...sanitizeResult(inBothForms(failure, run.sessionId), isModern), _meta: { ..._meta, ...own } };
+  }
   const whole = joinFiles(run.result, await services.runs.fileBytes(run));
-  // A prompt or a log would fill the model's context, so what the result links to is left behind its link.
+  const isOwn =
+    services.options.context.config.current.backends.get(run.backend)?.traits.hasOwnTools === true ||
+    run.sessionId !== null;
   const fileUrl = (index: number) =>
     `${ticketUrl(services.options.publicUrl, services.tickets.issue(run.id, caller.token.id))}/files/${index}`;
-  const { structured, linked } = resolveLinks(run.result, run.id, fileUrl);
-  const content = whole.content.filter((_, at) => !linked.some(({ index }) => index === at));
-  if (linked.length > 0)
-    content.push({ type: 'text', text: linked.map(({ label, url }) => `${label}: ${url}`).join('\n') });
-  const result = sanitizeResult({ ...whole, content, structuredContent: structured }, isModern);
-  return { ...result, content: [...result.content, ...session], _meta: { ...result._meta, ...own } };
+  const result = sanitizeResult(
+    isOwn
+      ? inBothForms(withLinks(whole, run.id, run.result, fileUrl), run.sessionId)
+      : { ...whole, content: await withOwnLinks(incoming, run.backend, whole.content) },
+    isModern,
+  );
+  return { ...result, _meta: { ...result._meta, ...own } };
+}
+
+/** A prompt or a log would fill the model's context, so what the result links to is left behind its link. Its other files get links too. */
+function withLinks(
+  whole: ToolResult,
+  runId: string,
+  stored: StoredResult,
+  fileUrl: (index: number) => string,
+): ToolResult {
+  const { structured, linked } = resolveLinks(stored, runId, fileUrl);
+  const isLinked = (at: number) => linked.some(({ index }) => index === at);
+  const others = stored.files.flatMap(({ name, index }) =>
+    name === undefined || isLinked(index) ? [] : [{ label: name, url: fileUrl(index) }],
+  );
+  const content = whole.content.filter((_, at) => !isLinked(at));
+  const text = [...linked, ...others].map(({ label, url }) => `${label}: ${url}`).join('\n');
+  return {
+    ...whole,
+    content: text === '' ? content : [...content, { type: 'text', text }],
+    structuredContent: structured,
+  };
 }

@@ -1,6 +1,6 @@
 import { type DetailedTask, TasksExtension } from '@modelcontextprotocol/server/ext/tasks';
-import { hasCode, hasEnded, type Run } from '@toolgate/core';
-import { toInputRequests } from '../protocol/follow-run.js';
+import { hasCode, hasEnded, isRecord, PROTOCOL_ERROR, resultText, type Run } from '@toolgate/core';
+import { toInputRequests } from '../protocol/input.js';
 import { toolResult } from './results.js';
 import { guarded } from '../protocol/sdk.js';
 import type { McpRequestContext } from '../request-context.js';
@@ -28,11 +28,25 @@ export function tasksFor(incoming: McpRequestContext): TasksExtension {
   };
   const describe = async (run: Run): Promise<DetailedTask> => {
     if (run.status === 'cancelled') return { ...taskOf(run), status: 'cancelled' };
+    const error = run.result?._meta?.[PROTOCOL_ERROR];
+    if (run.result && isRecord(error)) {
+      const message = resultText(run.result);
+      return {
+        ...taskOf(run),
+        status: 'failed',
+        statusMessage: message,
+        error: { ...error, code: Number(error.code), message },
+      };
+    }
     if (hasEnded(run))
       return { ...taskOf(run), status: 'completed', result: await toolResult(incoming, run) };
     const open = await questions.unanswered(run);
     return open.length > 0
-      ? { ...taskOf(run), status: 'input_required', inputRequests: toInputRequests(open) }
+      ? {
+          ...taskOf(run),
+          status: 'input_required',
+          inputRequests: toInputRequests(open, ({ ask_id }) => ask_id),
+        }
       : { ...taskOf(run), status: 'working' };
   };
 

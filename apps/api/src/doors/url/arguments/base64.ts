@@ -1,4 +1,4 @@
-import { Mistake } from './mistake.js';
+import { Mistake } from '@toolgate/runs';
 
 /** Either alphabet, padded or not. Buffer alone would skip what it cannot read and deliver damaged bytes. */
 export function readBase64(label: string, text: string): Buffer {

@@ -2,7 +2,8 @@ import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
-import { checkArguments } from '@toolgate/runs';
+import { parseJson } from '@toolgate/core';
+import { takeArguments } from '@toolgate/runs';
 import { parseQuery } from '../../../http/query.js';
 import { describeArguments, exampleQuery, readArguments } from './index.js';
 
@@ -11,13 +12,13 @@ const requiring = (properties) => ({ type: 'object', properties, required: Objec
 
 function acceptedExample(schema) {
   const args = readArguments(parseQuery(exampleQuery(schema)), schema);
-  checkArguments(schema, args);
+  takeArguments(schema, args, 'schema');
   return args;
 }
 
 test.each([
-  [{ ...text, default: 'a b&c' }, 'a b&c'],
-  [{ ...text, default: null, examples: ['Oslo'] }, 'Oslo'],
+  [{ ...text, examples: ['a b&c'] }, 'a b&c'],
+  [{ items: { ...text, default: null, examples: ['Oslo'] } }, ['Oslo']],
   [{ enum: [null, 'asc'] }, 'asc'],
   [{ ...text, format: 'date' }, '2026-01-31'],
   [{ ...text, minLength: 9 }, 'examplexx'],
@@ -25,8 +26,9 @@ test.each([
   [{ type: 'integer', exclusiveMinimum: 10, multipleOf: 5 }, 15],
   [{ type: 'integer', maximum: -3, exclusiveMaximum: true }, -4],
   [{ type: 'number', exclusiveMinimum: 0, exclusiveMaximum: 1 }, 0.5],
+  [parseJson('{"type":"number","exclusiveMinimum":0.0,"exclusiveMaximum":1.0}'), 0.5],
   [{ anyOf: [{ type: 'null' }, { type: 'boolean' }] }, false],
-  [{ type: ['string', 'integer'], default: '5' }, '5'],
+  [{ type: ['string', 'integer'], examples: ['5'] }, '5'],
   [{ items: text, minItems: 2, uniqueItems: true }, ['example', 'example2']],
   [{ prefixItems: [text, { type: 'integer', minimum: 0, maximum: 0 }] }, ['example', 0]],
   [{ anyOf: [{ $ref: '#' }, { type: 'null' }] }, { x: { x: null } }],
@@ -36,7 +38,12 @@ test.each([
 });
 
 test('an example has the required arguments only', () => {
-  expect(exampleQuery({ properties: { path: text, tail: text }, required: ['path'] })).toBe('path=example');
+  expect(
+    exampleQuery({
+      properties: { path: text, tail: text, level: { ...text, default: 'info' } },
+      required: ['path', 'level'],
+    }),
+  ).toBe('path=example');
   expect(exampleQuery({ type: 'object' })).toBe('');
 });
 
@@ -77,6 +84,6 @@ test.each([
   for (const { inputSchema } of tools) {
     const required = inputSchema.required ?? [];
     expect(Object.keys(acceptedExample(inputSchema))).toEqual(required);
-    if (required.length > 0) expect(() => checkArguments(inputSchema, {})).toThrow(/\) is required/);
+    if (required.length > 0) expect(() => takeArguments(inputSchema, {}, 'schema')).toThrow(/\) is required/);
   }
 });

@@ -1,4 +1,4 @@
-import { canonicalJson, hasCode, type JsonObject, Schema } from '@toolgate/core';
+import { canonicalJson, hasCode, type JsonObject, Schema, withPlainNumbers } from '@toolgate/core';
 import { exampleArguments } from './example-values.js';
 import { readArguments } from './read.js';
 
@@ -6,7 +6,7 @@ import { readArguments } from './read.js';
 export function exampleQuery(inputSchema: JsonObject): string {
   const query = new URLSearchParams();
   const awkward: [string, unknown][] = [];
-  for (const [name, value] of exampleArguments(Schema.of(inputSchema))) {
+  for (const [name, value] of exampleArguments(Schema.of(withPlainNumbers(inputSchema)))) {
     const text = typeof value === 'string' ? value : JSON.stringify(value);
     if (readsBack(name, text, value, inputSchema)) query.append(name, text);
     else awkward.push([name, value]);

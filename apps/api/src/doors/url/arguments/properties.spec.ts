@@ -1,5 +1,5 @@
 import { hasCode } from '@toolgate/core';
-import { checkArguments } from '@toolgate/runs';
+import { takeArguments } from '@toolgate/runs';
 import fc from 'fast-check';
 import { parseQuery } from '../../../http/query.js';
 import { describeArguments, exampleQuery, readArguments } from './index.js';
@@ -66,7 +66,7 @@ test('any bytes survive each spelling of base64', () => {
   );
 });
 
-test('any query and any schema fail, if at all, with bad_arguments', () => {
+test('any query and any schema fail, if at all, as a mistake of the caller', () => {
   const name = fc.constantFrom('a', 'b', '__proto__', 'constructor', 'token');
   const type = fc.constantFrom('string', 'integer', 'number', 'boolean', 'array', 'object', 'null');
   const junk = fc.jsonValue({ maxDepth: 1 });
@@ -98,9 +98,9 @@ test('any query and any schema fail, if at all, with bad_arguments', () => {
       describeArguments(inputSchema);
       for (const query of [pairs.join('&'), exampleQuery(inputSchema)]) {
         try {
-          checkArguments(inputSchema, readArguments(parseQuery(query), inputSchema));
+          takeArguments(inputSchema, readArguments(parseQuery(query), inputSchema), 'schema');
         } catch (error) {
-          if (!hasCode(error, 'bad_arguments') || error.message === '') throw error;
+          if (!hasCode(error, 'bad_arguments', 'bad_request') || error.message === '') throw error;
         }
       }
     }),

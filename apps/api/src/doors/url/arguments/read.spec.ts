@@ -76,8 +76,6 @@ describe('a plain parameter', () => {
     ['x=1.5', whole, 'a whole number'],
     ['x=1.00000000000000000001', whole, 'a whole number'],
     ['x=0x10', number, 'a number such as'],
-    ['x=9007199254740993', whole, 'too large to pass on exactly'],
-    ['x=1e999', number, 'too large to pass on exactly'],
     ['x', flag, 'true or false'],
     ['x=up', { enum: ['asc', 'desc'] }, '"x" ("asc" or "desc")'],
     ['x=a&x=b', text, '"x" (string) takes one value but was given 2'],
@@ -202,7 +200,6 @@ describe('args_json', () => {
     ['{"a": 1', 'ends too early'],
     ['[1]', 'must be a JSON object, not array'],
     ['"{}"', 'Leave out the quotes'],
-    ['{"id": 12345678901234567890}', 'too large to pass on exactly'],
   ])('%j is refused with: %s', (json, words) => {
     expect(refusal(`args_json=${encodeURIComponent(json)}`)).toContain(words);
   });
@@ -228,7 +225,7 @@ test.each(['x=TOKEN', 'x=5?token=TOKEN', 'args_json={"a":"TOKEN",}', 'TOKEN_b64=
 
 test.each([
   ['digits', (size) => `n=${'1'.repeat(size)}x`],
-  ['zeros', (size) => `n=1${'0'.repeat(size)}1`],
+  ['zeros', (size) => `n=1.${'0'.repeat(size)}1`],
   ['brackets', (size) => `args_json=${'['.repeat(size)}`],
   ['escaped quotes', (size) => `args_json="${'\\"'.repeat(size / 2)}`],
   ['padding', (size) => `n_b64=${'='.repeat(size)}!`],
@@ -237,4 +234,17 @@ test.each([
   ['names', (size) => `${Array.from({ length: size / 8 }, (_, n) => `a${n}`).join('&')}&n=x`],
 ])('a megabyte of %s gets a short refusal', (_, query) => {
   expect(refusal(query(1_000_000), { n: whole, list: list(whole) })).toMatch(/^.{1,300}$/);
+});
+
+test.each([
+  ['x=9007199254740993', whole, '9007199254740993'],
+  ['x=%2B09007199254740993.0', whole, '9007199254740993'],
+  ['x=1e3', whole, '1000'],
+  ['x=.50', number, '0.50'],
+  ['x=1e999', number, '1e999'],
+  ['x=0.1234567890123456789', number, '0.1234567890123456789'],
+  ['x=[12345678901234567890,1]', list(whole), '[12345678901234567890,1]'],
+  ['args_json={"x":{"id":-12345678901234567890}}', object, '{"id":-12345678901234567890}'],
+])('%s for %j keeps its digits', (query, x, json) => {
+  expect(JSON.stringify(read(query, { x }).x)).toBe(json);
 });

@@ -1,10 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { isRecord, type JsonObject, quote, Schema, typeOf } from '@toolgate/core';
+import { isLeftBlank, Mistake, readJson, readValue, refuseRepeats } from '@toolgate/runs';
 import { readBase64 } from './base64.js';
-import { readJson } from './json.js';
-import { Mistake } from './mistake.js';
 import { type Source, sourcesOf } from './sources.js';
-import { readValue, refuseRepeats } from './values.js';
 
 type Encoded = NonNullable<Source['encoded']>;
 
@@ -47,13 +45,6 @@ function readOverlay(text: string): [string, unknown][] {
   if (isRecord(value)) return Object.entries(value);
   const mend = typeof value === 'string' ? 'Leave out the quotes around it.' : 'Write {"name":"value"}.';
   throw new Mistake(`args_json must be a JSON object, not ${typeOf(value)}. ${mend}`);
-}
-
-/** `limit=` is a blank in a template. A bare `dry_run` is not: dropping it would do the opposite of what was meant. */
-function isLeftBlank(texts: string[], schema: Schema): boolean {
-  return (
-    texts.every((text) => text === '') && !schema.admits('') && !schema.has('array') && !schema.has('boolean')
-  );
 }
 
 function readEncodedText(name: string, { parameter, texts }: Encoded, schema: Schema): unknown {
