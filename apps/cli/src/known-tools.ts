@@ -11,12 +11,12 @@ import {
   READ_METHODS,
   ToolgateError,
 } from '@toolgate/core';
-import { publishedTools } from '@toolgate/catalog';
-import { checkArguments } from '@toolgate/runs';
+import { publishedTools, withFullSchema } from '@toolgate/catalog';
+import { checkFixedArguments } from '@toolgate/runs';
 import type { AdminSession } from './connect.js';
 import { terminalSafe } from './output.js';
 
-function backendsOf({
+export function backendsOf({
   environment: { configPath },
 }: AdminSession): ReadonlyMap<string, BackendConfig> | undefined {
   return existsSync(configPath)
@@ -24,17 +24,17 @@ function backendsOf({
     : undefined;
 }
 
+export function backendNamed(backends: ReadonlyMap<string, BackendConfig>, name: string): BackendConfig {
+  const backend = backends.get(name);
+  if (backend) return backend;
+  const nearest = nearestNames(name, [...backends.keys()]).join(', ');
+  throw new ToolgateError('unknown_backend', `There is no backend ${quote(name)}. Nearest: ${nearest}.`);
+}
+
 export async function checkCall(session: AdminSession, call: FixedCall): Promise<void> {
   const backends = backendsOf(session);
   if (!backends) return;
-  const backend = backends.get(call.backend);
-  if (!backend) {
-    const nearest = nearestNames(call.backend, [...backends.keys()]).join(', ');
-    throw new ToolgateError(
-      'unknown_backend',
-      `There is no backend ${quote(call.backend)}. Nearest: ${nearest}.`,
-    );
-  }
+  const backend = backendNamed(backends, call.backend);
   const tools = await publishedTools(session.db, backend);
   const tool = tools?.find(({ name }) => name === call.tool);
   if (!isToolEnabled(backend, call.tool) || (tools && !tool))
@@ -42,7 +42,7 @@ export async function checkCall(session: AdminSession, call: FixedCall): Promise
       'unknown_tool',
       `${backend.name} has no tool ${quote(call.tool)}. /${backend.name}/tools lists them.`,
     );
-  if (tool) checkArguments(tool.inputSchema, call.arguments);
+  if (tool) checkFixedArguments(backend, withFullSchema(backend, tool), call.arguments);
 }
 
 /** Warns of each pattern that allows nothing, within what `user` may call. It may be meant for a backend that is yet to come. */

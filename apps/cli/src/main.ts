@@ -1,9 +1,12 @@
 #!/usr/bin/env node
 import { ToolgateError } from '@toolgate/core';
+import { routeFetchByProxy } from '@toolgate/network';
 import { Command } from 'commander';
 import { addAuditCommand } from './commands/audit.js';
+import { addBackendCommands } from './commands/backend.js';
 import { addBackupCommands } from './commands/backup.js';
 import { addCodexCommands } from './commands/codex.js';
+import { addConnectionCommands } from './commands/connection.js';
 import { addDoctorCommand } from './commands/doctor.js';
 import { addLinkCommands } from './commands/link.js';
 import { addMcpCommand } from './commands/mcp.js';
@@ -34,11 +37,13 @@ Examples:
 addServerCommands(program);
 addDoctorCommand(program);
 addMigrateCommand(program);
+addBackendCommands(program);
 addUserCommands(program);
 addTokenCommands(program);
 addLinkCommands(program);
 addRunCommands(program);
 addSecretCommands(program);
+addConnectionCommands(program);
 addCodexCommands(program);
 addAuditCommand(program);
 addBackupCommands(program);
@@ -48,6 +53,7 @@ addMcpCommand(program);
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 try {
+  await routeFetchByProxy();
   await program.parseAsync();
 } catch (error) {
   console.error(error instanceof ToolgateError ? `toolgate: ${error.message}` : error);

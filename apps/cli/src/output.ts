@@ -32,16 +32,16 @@ export function terminalSafe(text: string): string {
 }
 
 /** JSON in which no character can hide, or turn the text around, for whoever must approve it. */
-export function revealed(value: unknown): string {
+export const revealed = (value: unknown) => withNothingHidden(JSON.stringify(value, null, 2));
+
+/** Spells out such characters in a text, as JSON's escapes do. */
+export function withNothingHidden(text: string): string {
   const escaped = (character: string) =>
     character
       .split('')
       .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
       .join('');
-  return JSON.stringify(value, null, 2).replace(
-    /[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Zl}\p{Zp}]/gu,
-    escaped,
-  );
+  return text.replace(/[^\P{Cc}\n]|[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Zl}\p{Zp}]/gu, escaped);
 }
 
 function align(lines: string[][]): string {

@@ -1,7 +1,6 @@
 import { isIPv6 } from 'node:net';
 import type { Environment } from '@toolgate/config';
-import type { Database } from '@toolgate/store';
-import { readAnnouncement, writeAnnouncement } from './cli-queries.js';
+import { type Database, readAnnouncement, writeAnnouncement } from '@toolgate/store';
 
 const NAME = 'public_url';
 

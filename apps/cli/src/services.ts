@@ -11,14 +11,15 @@ import {
   Tokens,
   Users,
 } from '@toolgate/access';
-import { Catalog } from '@toolgate/catalog';
+import { Catalog, Inquiries, Pins, Subscriptions } from '@toolgate/catalog';
+import { Attempts, Connections } from '@toolgate/connections';
 import { Metrics, Reports } from '@toolgate/monitoring';
 import { Placement, Roster } from '@toolgate/queue';
 import {
   Approvals,
   Calls,
   Claims,
-  type Connections,
+  type Stores,
   type Context,
   Deliveries,
   Dispatcher,
@@ -34,35 +35,41 @@ import {
 } from '@toolgate/runs';
 import type { Database } from '@toolgate/store';
 
-/** For the admin commands that manage people. They need only the database. */
+/** For the admin commands that manage people and backends. They need only the database. */
 export function createAccountServices(db: Database) {
-  return { users: new Users(db), people: new People(db), tokens: new Tokens(db), secrets: new Secrets(db) };
+  return {
+    users: new Users(db),
+    people: new People(db),
+    tokens: new Tokens(db),
+    secrets: new Secrets(db),
+    connections: new Connections(db),
+    pins: new Pins(db),
+  };
 }
 
 /** For the admin commands that read, cancel and approve runs. They need the queue too. */
-export function createRunServices(
-  connections: Connections,
-  authenticator = new Authenticator(connections.db),
-) {
-  const placement = new Placement(connections.db);
-  const dispatcher = new Dispatcher(connections, placement);
-  const approvals = new Approvals(connections, dispatcher, authenticator);
-  return { authenticator, placement, dispatcher, approvals, runs: new Runs(connections) };
+export function createRunServices(stores: Stores, authenticator = new Authenticator(stores.db)) {
+  const placement = new Placement(stores.db);
+  const dispatcher = new Dispatcher(stores, placement);
+  const approvals = new Approvals(stores, dispatcher, authenticator);
+  return { authenticator, placement, dispatcher, approvals, runs: new Runs(stores) };
 }
 
 /** What it takes to make a call and wait for it. The doors use these, and so does a worker, for the calls that Codex makes. */
-function createCallServices(context: Context, dispatcher: Dispatcher) {
+function createCallServices(context: Context, dispatcher: Dispatcher, pins: Pins) {
   const { db } = context;
   const waiters = new Waiters(context);
   const deliveries = new Deliveries(context);
   const intake = new Intake(context, deliveries);
   const listings = new Listings(intake, dispatcher);
-  const catalog = new Catalog(context, listings, waiters);
+  const inquiries = new Inquiries(listings, waiters);
+  const catalog = new Catalog(context, inquiries, pins);
+  const subscriptions = new Subscriptions(context, inquiries);
   const sessions = new Sessions(context, new MinuteCounter(db, 'sessions'));
   const refusals = new Refusals(db, new MinuteCounter(db, 'refusals'));
   const rate = new BatchedCounter(db, 'calls');
   const calls = new Calls(context, catalog, sessions, intake, dispatcher, deliveries, refusals, rate);
-  return { waiters, deliveries, listings, catalog, sessions, refusals, calls };
+  return { waiters, deliveries, listings, inquiries, catalog, subscriptions, sessions, refusals, calls };
 }
 
 interface Keys {
@@ -82,10 +89,11 @@ export function createServerServices(
   const context: Context = { ...connected, metrics };
   const runServices = createRunServices(context, new Authenticator(db, { secretKey, token: bootstrapToken }));
   const roster = new Roster(db, broker);
+  const accountServices = createAccountServices(db);
   const services = {
-    ...createAccountServices(db),
+    ...accountServices,
     ...runServices,
-    ...createCallServices(context, runServices.dispatcher),
+    ...createCallServices(context, runServices.dispatcher, accountServices.pins),
     cipher,
     reports,
     metrics,
@@ -95,6 +103,7 @@ export function createServerServices(
     questions: new PendingQuestions(db),
     documents: new Documents(db),
     links: new Links(db, cipher),
+    attempts: new Attempts(db, cipher),
     tickets: new Tickets(secretKey),
   };
   // A worker need not have the bootstrap token in its environment, so its authenticator does not ask for it.

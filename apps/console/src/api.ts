@@ -1,6 +1,7 @@
 import { MutationCache, QueryClient } from '@tanstack/react-query';
 import createFetchClient from 'openapi-fetch';
 import createClient from 'openapi-react-query';
+import { parseExactly } from './exact-json';
 import type { paths } from './generated/api';
 
 export const API_URL = new URL('../api', document.baseURI).href;
@@ -13,7 +14,23 @@ export function goToSignIn(): void {
   location.assign(new URL(`../sign-in?next=${encodeURIComponent(next)}`, document.baseURI));
 }
 
-const client = createFetchClient<paths>({ baseUrl: API_URL, headers: { 'Toolgate-Console': '1' } });
+/** The client reads an answer with `json()` if its length is known, so each is given one that changes no number. */
+async function fetchExactly(request: Request): Promise<Response> {
+  const response = await fetch(request);
+  if (!response.ok || !response.headers.get('content-type')?.includes('json')) return response;
+  const text = await response.text();
+  const headers = { 'content-length': String(text.length) };
+  const rounded = (value: number) => `about ${value}; this browser is too old to show it exactly`;
+  return Object.assign(new Response(text, { status: response.status, headers }), {
+    json: () => Promise.resolve(parseExactly(text, rounded)),
+  });
+}
+
+const client = createFetchClient<paths>({
+  baseUrl: API_URL,
+  headers: { 'Toolgate-Console': '1' },
+  fetch: fetchExactly,
+});
 client.use({
   onResponse({ response }) {
     if (response.status === 401) goToSignIn();

@@ -7,16 +7,21 @@ import { dataCommand, print, table } from '../output.js';
 export function addAuditCommand(program: Command): void {
   dataCommand(program, 'audit', 'show the audit log, oldest first')
     .option('--user <name>', 'only what this user did')
+    .option('--action <name>', 'only this action, or those that begin so, such as sandbox or token.')
     .option('--since <time>', 'only since then: a time ago such as 2h, or a date', parseSince)
     .option('--limit <count>', 'only the newest so many', parseCount, 1000)
-    .action(({ user, since, limit }: { user?: string; since?: Date; limit: number }, command: Command) =>
-      administer(command, async ({ db }) => {
-        const found = await readAudit(db, { userName: user, since, limit: limit + 1 });
-        const records = found.slice(0, limit).reverse();
-        if (found.length > limit)
-          console.error(`These are the newest ${limit} records. For more, raise --limit.`);
-        print(command, records.map(auditJson), () => table(records, COLUMNS, 'No records.'));
-      }),
+    .action(
+      (
+        { user, action, since, limit }: { user?: string; action?: string; since?: Date; limit: number },
+        command: Command,
+      ) =>
+        administer(command, async ({ db }) => {
+          const found = await readAudit(db, { userName: user, action, since, limit: limit + 1 });
+          const records = found.slice(0, limit).reverse();
+          if (found.length > limit)
+            console.error(`These are the newest ${limit} records. For more, raise --limit.`);
+          print(command, records.map(auditJson), () => table(records, COLUMNS, 'No records.'));
+        }),
     );
 }
 
@@ -31,5 +36,5 @@ const COLUMNS = {
   MS: (record: AuditRecord) => record.durationMs,
   RUN: (record: AuditRecord) => record.runId,
   WHAT: ({ backend, tool, detail }: AuditRecord) =>
-    backend === null ? detail && JSON.stringify(detail) : `${backend}:${tool ?? ''}`,
+    tool === null ? [backend ?? [], detail ? JSON.stringify(detail) : []].flat() : `${backend ?? ''}:${tool}`,
 };

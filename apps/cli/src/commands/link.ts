@@ -1,5 +1,5 @@
 import { Cipher, type Link, linkJson, Links } from '@toolgate/access';
-import { isRecord, type JsonObject } from '@toolgate/core';
+import { isRecord, type JsonObject, parseJson } from '@toolgate/core';
 import { type Command, InvalidArgumentError } from 'commander';
 import { type AdminSession, administer } from '../connect.js';
 import { checkCall } from '../known-tools.js';
@@ -66,7 +66,7 @@ function withLinks(
 
 function parseArguments(text: string): JsonObject {
   try {
-    const value: unknown = JSON.parse(text);
+    const value = parseJson(text);
     if (isRecord(value)) return value;
   } catch {
     // Refused below, with the same advice.

@@ -81,7 +81,7 @@ function withRuns(
 }
 
 async function show(command: Command, { runs, approvals }: RunServices, run: Run): Promise<void> {
-  const { arguments: args, ...request } = await runs.request(run);
+  const { arguments: args, extra_params, ...request } = await runs.request(run);
   const events = await runs.events(run, 0);
   const waiting = (await approvals.pending('operator', run.id)).map(({ id, kind, request, expiresAt }) => ({
     id,
@@ -106,6 +106,7 @@ async function show(command: Command, { runs, approvals }: RunServices, run: Run
   const json = {
     ...facts,
     arguments: args,
+    extra_params,
     approvals: waiting,
     events: events.map(eventJson),
     code: run.error?.code ?? null,
@@ -115,6 +116,7 @@ async function show(command: Command, { runs, approvals }: RunServices, run: Run
   };
   const sections = {
     Arguments: revealed(args),
+    'Sent with them': extra_params && revealed(extra_params),
     'Awaiting approval': waiting
       .map(({ id, kind, request }) =>
         kind === 'call' ? `${id}: this call` : `${id}: ${kind} ${revealed(request)}`,

@@ -1,6 +1,6 @@
 import { type Actor, ADMIN } from '@toolgate/access';
 import type { Config } from '@toolgate/config';
-import { inPerson, isReadOnly, messageOf, ToolgateError } from '@toolgate/core';
+import { hasCode, inPerson, isReadOnly, messageOf, ToolgateError } from '@toolgate/core';
 import type { Origin } from '@toolgate/runs';
 import type { ServerServices } from '../services.js';
 
@@ -25,7 +25,9 @@ export async function checkRequiredBackends(
   for (const backend of [...config.backends.values()].filter(
     ({ name, required }) => required && serves(name),
   )) {
-    await services.catalog.refresh(await asAdmin(services), backend).catch((error: unknown) => {
+    await services.inquiries.run(await asAdmin(services), backend).catch((error: unknown) => {
+      // Nobody could connect an account to a gateway that refuses to start without one.
+      if (hasCode(error, 'needs_connection')) return;
       throw new ToolgateError(
         'cannot_start',
         `${backend.name} is marked required, and does not start. ${messageOf(error)}`,
@@ -69,7 +71,8 @@ async function findHarmlessCall(services: ServerServices): Promise<string | unde
   for (const backend of catalog.backends(origin.caller)) {
     const waitS = (deadline - performance.now()) / 1000;
     if (waitS <= 0) break;
-    const tools = await catalog.tools(origin, backend, { waitS }).catch(() => []);
+    const [offer] = await catalog.everything(origin, { only: backend.name, waitS }).catch(() => []);
+    const tools = offer && offer.connectUrl === undefined ? offer.tools : [];
     const tool = tools.find((candidate) => {
       const { required } = candidate.inputSchema;
       return isReadOnly(candidate) && !(Array.isArray(required) && required.length > 0);

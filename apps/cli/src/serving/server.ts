@@ -4,11 +4,13 @@ import { Cipher } from '@toolgate/access';
 import { bootstrapToken, ConfigSource, type Environment, writeStarterConfig } from '@toolgate/config';
 import { endsWithin, type Logger } from '@toolgate/core';
 import { startAnnouncer, startRetention } from '@toolgate/runs';
+import { findBubblewrap } from '@toolgate/sandbox';
 import { lockDataDir } from '@toolgate/store';
 import { Cleanup } from '../cleanup.js';
 import { openBroker, openMigrated } from '../connect.js';
 import { createLogger } from '../log.js';
 import { announcePublicUrl, publicUrlOf } from '../public-url.js';
+import { sandboxFor } from '../sandbox.js';
 import { secretKeysFor } from '../secret-key.js';
 import { createServerServices } from '../services.js';
 import { VERSION } from '../version.js';
@@ -36,7 +38,7 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     }
     const keys = secretKeysFor(environment, role.name);
     const cipher = new Cipher(keys);
-    const config = openConfig(environment, role, log);
+    const config = await openConfig(environment, role, log);
     let token = bootstrapToken(config.current);
     config.onChange((next) => (token = bootstrapToken(next)));
     const listener = role.listens ? await Listener.open(environment.host, environment.port) : undefined;
@@ -77,6 +79,8 @@ export async function runServer(environment: Environment, role: Role): Promise<v
       services: Object.values(workerServices),
       dataDir: environment.dataDir,
       publicUrl,
+      currentPublicUrl: () => publicUrlOf(environment, db),
+      sandbox: sandboxFor(environment, db),
       cipher,
       place,
       serves: mayStart,
@@ -124,9 +128,14 @@ export async function runServer(environment: Environment, role: Role): Promise<v
   log.info({}, 'stopped');
 }
 
-function openConfig({ configPath, configNamed }: Environment, role: Role, log: Logger): ConfigSource {
+async function openConfig(
+  { configPath, configNamed }: Environment,
+  role: Role,
+  log: Logger,
+): Promise<ConfigSource> {
   if (role.name === 'serve' && !configNamed && !existsSync(configPath)) {
-    writeStarterConfig(configPath);
+    const canSandbox = await findBubblewrap().then(Boolean, () => false);
+    writeStarterConfig(configPath, { canSandbox });
     console.log(`Wrote a starter config to ${configPath}`);
   }
   const config = new ConfigSource(configPath, {

@@ -15,9 +15,22 @@ import {
   TracerProvider,
 } from '@opentelemetry/sdk-trace';
 import type { Tracer } from '@toolgate/core';
+import { proxyFor } from '@toolgate/network';
 import { VERSION } from '../version.js';
 
 const KINDS = { server: SpanKind.SERVER, consumer: SpanKind.CONSUMER, client: SpanKind.CLIENT };
+
+/** The exporter does not use fetch, so it is told of the proxy here. */
+function agentOptions() {
+  const endpoint =
+    [process.env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT, process.env.OTEL_EXPORTER_OTLP_ENDPOINT].find(Boolean) ??
+    '';
+  const proxy = URL.canParse(endpoint) ? proxyFor(new URL(endpoint)) : undefined;
+  return {
+    keepAlive: true,
+    proxyEnv: proxy === undefined ? undefined : { HTTP_PROXY: proxy, HTTPS_PROXY: proxy },
+  };
+}
 
 /** Spans are made by hand. Automatic instrumentation would record URLs and queries, which hold tokens and arguments. */
 export function startTracing(role: string, share: number): Tracer & { stop(): Promise<void> } {
@@ -26,7 +39,9 @@ export function startTracing(role: string, share: number): Tracer & { stop(): Pr
       .merge(resourceFromAttributes({ 'service.name': `toolgate-${role}`, 'service.version': VERSION }))
       .merge(detectResources({ detectors: [resourceAttributesEnvDetector, serviceNameEnvDetector] })),
     sampler: new ParentBasedSampler({ root: new TraceIdRatioBasedSampler(share) }),
-    spanProcessors: [new BatchSpanProcessor({ exporter: new OTLPTraceExporter() })],
+    spanProcessors: [
+      new BatchSpanProcessor({ exporter: new OTLPTraceExporter({ httpAgentOptions: agentOptions() }) }),
+    ],
   });
   const tracer = provider.getTracer('toolgate', VERSION);
   const propagator = new W3CTraceContextPropagator();

@@ -24,6 +24,7 @@ const ACTIONS = [
   'link',
   'secret',
   'backend',
+  'sandbox',
   'audit',
 ];
 const OUTCOMES = [
@@ -34,6 +35,7 @@ const OUTCOMES = [
   'cancelled',
   'approved',
   'denied',
+  'held',
   'forbidden',
   'bad_arguments',
   'rate_limited',

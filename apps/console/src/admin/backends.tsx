@@ -7,6 +7,7 @@ import { Loaded, Problem } from '../ui/loaded';
 import { Card, Page } from '../ui/page';
 import { Table } from '../ui/table';
 import { When } from '../ui/time';
+import { ToolChanges } from './tool-changes';
 
 const SCOPES: Record<string, string> = {
   shared: 'one process for all',
@@ -48,7 +49,8 @@ export function BackendsPage() {
 
 const stateOf = ({ alive, draining }: Worker) => (alive ? (draining ? 'draining' : 'up') : 'silent');
 
-function BackendCard({ backend: { name, type, scope, served, instances } }: { backend: Backend }) {
+function BackendCard({ backend }: { backend: Backend }) {
+  const { name, type, scope, sandboxed, pin_tools, waiting_changes, served, problem, instances } = backend;
   const restart = api.useMutation('post', '/backends/{name}/restart');
   const request = (instance?: string) => ({ params: { path: { name } }, body: { instance } });
   const isDown = instances.every(({ state }) => state === 'stopped');
@@ -69,7 +71,20 @@ function BackendCard({ backend: { name, type, scope, served, instances } }: { ba
         )
       }
     >
+      {(sandboxed !== null || pin_tools) && (
+        <p className="facts">
+          {sandboxed !== null && <Badge>{sandboxed ? 'sandboxed' : 'unconfined'}</Badge>}
+          {pin_tools && <Badge>tools pinned</Badge>}
+          {sandboxed === false && (
+            <span className="muted">It can read every user's folder and the gateway's secrets.</span>
+          )}
+        </p>
+      )}
       <Problem error={restart.error} />
+      {waiting_changes > 0 && <ToolChanges backend={name} count={waiting_changes} />}
+      {problem !== undefined && (
+        <p className="notice warn">Its tools are missing from every list. {problem}</p>
+      )}
       {instances.map((each) => (
         <div key={each.worker_id + each.instance} className="instance">
           <div className="heading">
@@ -97,7 +112,7 @@ function BackendCard({ backend: { name, type, scope, served, instances } }: { ba
   );
 }
 
-function Trouble({ instance: { state, last_error, stderr } }: { instance: Instance }) {
+function Trouble({ instance: { state, last_error, stderr, blocked } }: { instance: Instance }) {
   return (
     <>
       {last_error && (
@@ -106,6 +121,18 @@ function Trouble({ instance: { state, last_error, stderr } }: { instance: Instan
             Last error, <When at={last_error.at} />
           </summary>
           <Output>{last_error.message}</Output>
+        </details>
+      )}
+      {blocked.length > 0 && (
+        <details open>
+          <summary>Blocked connections</summary>
+          <ul>
+            {blocked.map(({ host, message, at }) => (
+              <li key={host}>
+                <When at={at} />: {message}
+              </li>
+            ))}
+          </ul>
         </details>
       )}
       {stderr !== '' && (

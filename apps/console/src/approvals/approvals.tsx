@@ -2,7 +2,7 @@ import { useEffect, useState } from 'react';
 import { Link } from 'wouter';
 import { api, LIVE } from '../api';
 import type { Approval } from '../generated/api';
-import { Exact, Revealed } from '../ui/exact';
+import { Exact, Revealed, SentWith } from '../ui/exact';
 import { Empty, Loaded, Problem } from '../ui/loaded';
 import { When } from '../ui/time';
 
@@ -108,6 +108,7 @@ function Request({ approval, linked, busy, act }: Props) {
         )}
       </p>
       {approval.request && <Exact values={approval.request} />}
+      <SentWith params={approval.extra_params} />
       {!approval.request ? (
         <p>It is too long for this list. Open its run to read and decide it.</p>
       ) : approval.may_decide ? (

@@ -3,6 +3,7 @@ import { useMe } from '../me';
 import { Dialog } from '../ui/dialog';
 import { Field, Form } from '../ui/form';
 import { Card, Page } from '../ui/page';
+import { Connections } from './connections';
 import { Links } from './links';
 import { Secrets } from './secrets';
 import { Tokens } from './tokens';
@@ -11,6 +12,7 @@ export function MinePage() {
   const me = useMe();
   return (
     <Page title="Mine" lead="What can act in your name, and what your tools know of you.">
+      <Connections />
       <Secrets />
       <Tokens />
       <Links />

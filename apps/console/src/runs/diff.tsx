@@ -4,12 +4,12 @@ import { Output, Revealed } from '../ui/exact';
 const MOST_LINES = 5000;
 const KINDS: Record<string, string> = { '+': 'added', '-': 'removed', '@': 'hunk' };
 
-export function Diff({ text }: { text: string }) {
+export function Diff({ text, mostLines = MOST_LINES }: { text: string; mostLines?: number }) {
   const lines = text.replace(/\n$/, '').split(/\r?\n/);
   const shown: { line: string; kind?: string }[] = [];
   // Between "diff" and the first hunk, lines that start with + or - name files and are no changes.
   let inHeader = false;
-  for (const line of lines.slice(0, MOST_LINES)) {
+  for (const line of lines.slice(0, mostLines)) {
     if (line.startsWith('diff --git ')) {
       inHeader = true;
       shown.push({ line: /^diff --git a\/(.+) b\/\1$/.exec(line)?.[1] ?? line, kind: 'name' });
@@ -29,8 +29,8 @@ export function Diff({ text }: { text: string }) {
           </span>
         ))}
       </Output>
-      {lines.length > MOST_LINES && (
-        <p className="muted">These are the first {MOST_LINES} lines. Download the diff for the rest.</p>
+      {lines.length > mostLines && (
+        <p className="muted">These are the first {mostLines} lines. Download the diff for the rest.</p>
       )}
     </div>
   );

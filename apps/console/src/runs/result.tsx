@@ -24,6 +24,13 @@ export function Result({ run, actions }: { run: Run; actions?: ReactNode }) {
       <div className="stack" aria-live="polite">
         {isBlank && <Empty>{WAITING[run.status] ?? 'The tool answered with nothing.'}</Empty>}
         {code === null ? text && <Output>{text}</Output> : <p className="notice bad">{text}</p>}
+        {code === 'needs_connection' && (
+          <p>
+            <a className="button" href={`../connect/${run.backend}`}>
+              Connect {run.backend}
+            </a>
+          </p>
+        )}
       </div>
       {files.map(({ index, mime, size, name }) => {
         const url = `${API_URL}/runs/${run.id}/files/${index}`;

@@ -4,7 +4,7 @@ import { Approvals } from '../approvals/approvals';
 import type { Run } from '../generated/api';
 import { Badge } from '../ui/badge';
 import { Confirm } from '../ui/dialog';
-import { Exact } from '../ui/exact';
+import { Exact, SentWith } from '../ui/exact';
 import { Loaded } from '../ui/loaded';
 import { Card, Page } from '../ui/page';
 import { duration, When } from '../ui/time';
@@ -55,6 +55,7 @@ export function RunPage({ id }: { id: string }) {
                 <div className="stack">
                   <Card title="Arguments">
                     <Exact values={run.arguments} />
+                    <SentWith params={run.extra_params} />
                   </Card>
                   <Card title="Events">
                     <Events run={run} />

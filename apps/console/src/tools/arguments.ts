@@ -1,3 +1,4 @@
+import { parseExactly } from '../exact-json';
 import type { Field } from '../generated/api';
 
 export interface Call {
@@ -11,17 +12,15 @@ export function readField({ kind, choices }: Field, text: string): unknown {
   if (kind === 'text') return text;
   if (kind === 'choice') return choices[Number(text)];
   if (kind === 'lines') return text.split('\n').filter((line) => line !== '');
-  return readJson(kind === 'number' ? String(Number(text)) : text);
+  return readJson(kind === 'number' ? text.replace(/^(-?)0+(?=\d)/, '$1').replace(/^(-?)\./, '$10.') : text);
 }
 
 export function readJson(text: string): unknown {
-  const refuseRounded = (_key: string, value: unknown) => {
-    if (Number.isInteger(value) && !Number.isSafeInteger(value))
-      throw new RangeError('This number is too long to be sent exactly.');
-    return value;
+  const refuseRounded = () => {
+    throw new RangeError('This browser is too old to send so long a number exactly.');
   };
   try {
-    return JSON.parse(text, refuseRounded);
+    return parseExactly(text, refuseRounded);
   } catch (error) {
     if (error instanceof RangeError) throw error;
     throw new Error(

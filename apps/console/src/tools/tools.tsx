@@ -29,7 +29,8 @@ export function ToolsPage() {
           const found = backends
             .map((each) => ({ ...each, tools: each.tools.filter((tool) => matches(each.backend, tool)) }))
             .filter(
-              ({ tools, problem }) => tools.length > 0 || (problem !== undefined && words.length === 0),
+              ({ tools, problem, connect_url }) =>
+                tools.length > 0 || ((problem ?? connect_url) !== undefined && words.length === 0),
             );
           return (
             <div className={chosen ? 'tools chosen' : 'tools'}>
@@ -43,10 +44,16 @@ export function ToolsPage() {
                 />
                 <div className="tool-list">
                   {found.length === 0 && <Empty>No tool matches.</Empty>}
-                  {found.map(({ backend, problem, tools }) => (
+                  {found.map(({ backend, problem, connect_url, tools }) => (
                     <div key={backend}>
                       <h2>{backend}</h2>
                       {problem !== undefined && <p className="notice warn">{problem}</p>}
+                      {connect_url !== undefined && (
+                        <a href={`${connect_url}?next=/-/console/tools`}>
+                          <span>Connect an account</span>
+                          <small>Its tools are listed once that is done.</small>
+                        </a>
+                      )}
                       {tools.slice(0, MOST_SHOWN).map((tool) => (
                         <Link
                           key={tool.name}

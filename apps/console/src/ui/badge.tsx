@@ -1,7 +1,7 @@
 const TONES = {
-  good: /^(succeeded|active|approved|done|up|completed)$/,
+  good: /^(succeeded|active|approved|done|up|completed|connected|sandboxed|tools pinned)$/,
   busy: /^(queued|running|starting|started|restarting|invited|admin)$/,
-  warn: /^(awaiting_approval|needs approval|draining|not set)$/,
+  warn: /^(awaiting_approval|needs approval|draining|unconfined|held|not set|not connected|sign-in ended|needs more permissions)$/,
   bad: /^(failed|timed_out|lost|denied|forbidden|declined|no worker|silent)$/,
 };
 

@@ -47,6 +47,17 @@ export function Exact({ values }: { values: Record<string, unknown> }) {
   );
 }
 
+/** What an MCP client sent beside a call's arguments. It is mostly bookkeeping, but the server gets it too. */
+export function SentWith({ params }: { params: Record<string, unknown> | null }) {
+  if (!params) return null;
+  return (
+    <details>
+      <summary>The client also sends the server {Object.keys(params).join(' and ')}</summary>
+      <Exact values={params} />
+    </details>
+  );
+}
+
 /** Long output, in a box that the keyboard can scroll. */
 export function Output({ children }: { children: ReactNode }) {
   return (

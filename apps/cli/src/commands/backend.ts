@@ -1,0 +1,105 @@
+import type { Change } from '@toolgate/catalog';
+import type { BackendConfig } from '@toolgate/config';
+import { ToolgateError } from '@toolgate/core';
+import type { Command } from 'commander';
+import { administer, type AdminSession } from '../connect.js';
+import { backendNamed, backendsOf } from '../known-tools.js';
+import { dataCommand, fields, print, table, withNothingHidden } from '../output.js';
+
+export function addBackendCommands(program: Command): void {
+  const backend = program.command('backend').description('see the backends, and approve their changed tools');
+
+  dataCommand(backend, 'list', 'list the backends, with how each is confined').action(
+    (_options, command: Command) =>
+      administer(command, async (session) => {
+        const rows = await Promise.all(
+          [...allOf(session).values()].map(async (each) => ({
+            ...factsOf(each),
+            waiting_changes: await session.pins.countChanges(each),
+          })),
+        );
+        print(command, rows, () =>
+          table(
+            rows,
+            {
+              NAME: (row) => row.name,
+              TYPE: (row) => row.type,
+              SCOPE: (row) => row.scope,
+              SANDBOX: (row) => row.sandboxed ?? 'remote',
+              PINNED: (row) => row.pin_tools,
+              'CHANGES WAITING': (row) => row.waiting_changes,
+            },
+            'The config has no backends.',
+          ),
+        );
+      }),
+  );
+
+  dataCommand(backend, 'show <name>', 'show a backend, and the changes of its pinned tools that wait').action(
+    (name: string, _options, command: Command) =>
+      administer(command, async (session) => {
+        const settings = backendNamed(allOf(session), name);
+        const changes = await session.pins.changes(settings);
+        const ids = changes.map(({ id }) => id).join(' ');
+        const next =
+          changes.length === 0
+            ? []
+            : [`To approve exactly these, run: toolgate backend approve ${name} ${ids}`];
+        print(command, { ...factsOf(settings), changes: changes.map(toJson) }, () =>
+          [fields(factsOf(settings)), ...changes.map(toText), ...next].join('\n\n'),
+        );
+      }),
+  );
+
+  dataCommand(
+    backend,
+    'approve <name> [changes...]',
+    "approve a pinned backend's changes: all that wait, or those with these ids or tool names",
+  ).action((name: string, chosen: string[], _options, command: Command) =>
+    administer(command, async (session) => {
+      const settings = backendNamed(allOf(session), name);
+      if (!settings.pinsTools)
+        throw new ToolgateError(
+          'bad_request',
+          `The tools of ${name} are not pinned. To pin them, set pin_tools: true.`,
+        );
+      const approved = await session.pins.approve(
+        session.actor,
+        settings,
+        chosen.length > 0 ? chosen : undefined,
+      );
+      print(command, { name, approved: approved.map(toJson) }, () =>
+        approved.length === 0
+          ? `No change of ${name} waits for approval.`
+          : [
+              ...approved.map(toText),
+              `Approved ${approved.length === 1 ? 'this change' : 'these changes'} of ${name}.`,
+            ].join('\n\n'),
+      );
+    }),
+  );
+}
+
+function allOf(session: AdminSession): ReadonlyMap<string, BackendConfig> {
+  const backends = backendsOf(session);
+  if (backends) return backends;
+  throw new ToolgateError(
+    'bad_config',
+    `There is no config at ${session.environment.configPath}. Name it with --config or TOOLGATE_CONFIG.`,
+  );
+}
+
+const factsOf = ({ name, type, scope, isSandboxed, pinsTools }: BackendConfig) => ({
+  name,
+  type,
+  scope,
+  sandboxed: isSandboxed,
+  pin_tools: pinsTools,
+});
+
+const toJson = ({ id, tool, isNew, diff }: Change) => ({ id, tool, new: isNew, diff });
+
+function toText({ id, tool, isNew, diff }: Change): string {
+  const what = tool === null ? 'instructions' : `tool ${JSON.stringify(tool)}`;
+  return withNothingHidden(`${isNew ? 'New' : 'Changed'} ${what} (${id})\n${diff}`);
+}

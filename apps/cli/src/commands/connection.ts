@@ -1,0 +1,77 @@
+import { Cipher } from '@toolgate/access';
+import { quote, ToolgateError } from '@toolgate/core';
+import type { Command } from 'commander';
+import { administer } from '../connect.js';
+import { dataCommand, print, table } from '../output.js';
+import { secretKeysFor } from '../secret-key.js';
+
+const REVOCATIONS = {
+  revoked: 'The server has revoked its tokens.',
+  not_offered:
+    "The server offers no way to revoke its tokens, so also remove Toolgate in that account's own settings.",
+  failed: "Its tokens could not be revoked, so also remove Toolgate in that account's own settings.",
+};
+
+export function addConnectionCommands(program: Command): void {
+  const connection = program
+    .command('connection')
+    .description('manage the accounts that people have connected to remote servers');
+
+  dataCommand(
+    connection,
+    'list [user]',
+    'list connected accounts; a shared one is under the admin who connected it',
+  ).action((user: string | undefined, _options, command: Command) =>
+    administer(command, async ({ connections, users }) => {
+      const found = await connections.list(user === undefined ? undefined : (await users.get(user)).id);
+      const rows = found.map((each) => ({
+        user: each.user,
+        backend: each.backend,
+        shared: each.isShared,
+        status: each.status,
+        scopes: each.scopes,
+        connected_at: each.connectedAt,
+      }));
+      print(command, rows, () =>
+        table(
+          rows,
+          {
+            USER: (row) => row.user,
+            BACKEND: (row) => (row.shared ? `${row.backend} (for all)` : row.backend),
+            STATUS: (row) => row.status,
+            CONNECTED: (row) => row.connected_at,
+            SCOPES: (row) => row.scopes.join(' '),
+          },
+          'No connections.',
+        ),
+      );
+    }),
+  );
+
+  dataCommand(
+    connection,
+    'remove <user> <backend>',
+    'disconnect an account, and revoke its tokens at the server',
+  ).action((user: string, backend: string, _options, command: Command) =>
+    administer(command, async ({ connections, users, actor, environment }) => {
+      const found = (await connections.list((await users.get(user)).id)).find(
+        (each) => each.backend === backend,
+      );
+      if (!found)
+        throw new ToolgateError(
+          'not_found',
+          `${user} has connected no account to ${quote(backend)}. To see who has, run: toolgate connection list`,
+        );
+      const revocation = await connections.remove(
+        actor,
+        new Cipher(secretKeysFor(environment, 'connection')),
+        found,
+      );
+      print(
+        command,
+        { user, backend, revocation },
+        () => `Disconnected ${user} from ${backend}. ${REVOCATIONS[revocation]}`,
+      );
+    }),
+  );
+}
