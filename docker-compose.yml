@@ -123,7 +123,7 @@ services:
     networks: [outside, store]
     command: [worker, --port, '8933']
     scale: ${TOOLGATE_WORKERS:-1}
-    # Codex's sandbox makes a user namespace and mounts in it, which Docker's own two profiles forbid.
+    # A sandbox makes a user namespace and mounts in it, which Docker's own two profiles forbid.
     security_opt:
       - no-new-privileges:true
       - seccomp=./deploy/seccomp.json

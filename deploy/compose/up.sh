@@ -31,12 +31,23 @@ else
 fi
 
 [[ -e backends.env ]] || install -m 600 /dev/null backends.env
-[[ -e config/config.yaml ]] || install -D deploy/compose/config.yaml config/config.yaml -m 644
+if [[ ! -e config/config.yaml ]]; then
+  install -D deploy/compose/config.yaml config/config.yaml -m 644
+  touch config/.untried
+fi
 # The containers read these as users of their own, whatever the umask was.
 chmod -R a+rX config deploy/compose/routes
 
 docker compose pull --ignore-buildable
 docker compose build --pull
+if [[ -e config/.untried ]]; then
+  # A sandboxed server refuses to start on a host that allows no user namespaces.
+  if ! docker compose run --rm --no-deps -T worker doctor --sandbox; then
+    sed 's/sandbox: true/# &/' config/config.yaml >config/.untried && cat config/.untried >config/config.yaml
+    echo 'So the servers in config/config.yaml run unconfined. Once that is mended, turn on "sandbox: true" there.' >&2
+  fi
+  rm config/.untried
+fi
 docker compose up --detach --wait
 if [[ -e config/.invited ]]; then
   echo 'Toolgate is up. For a new way in: docker compose exec api toolgate user invite admin'

@@ -14,11 +14,13 @@ config: |
     memory:
       command: mcp-server-memory
       scope: user
+      # sandbox: true # The chart turns such a line on if worker.sandboxSeccompProfile is set.
       env: { MEMORY_FILE_PATH: '${user_dir}/memory.jsonl' }
     files:
       command: mcp-server-filesystem
       args: ['${user_dir}']
       scope: user
+      # sandbox: true # The chart turns such a line on if worker.sandboxSeccompProfile is set.
 
 # By default https://INGRESS.HOST, or the address of a port-forward.
 publicUrl: ''
@@ -64,7 +66,7 @@ worker:
   affinity: {}
   # Secrets whose keys become the variables that the config names.
   envFromSecrets: []
-  # For Codex's sandbox: the path of deploy/seccomp.json under each node's seccomp folder. It also turns AppArmor off.
+  # For sandboxes, Codex's too: the path of deploy/seccomp.json under each node's seccomp folder. It also turns AppArmor off.
   sandboxSeccompProfile: ''
 
 # Several workers need ReadWriteMany. With existingClaim, say which mode that claim has.

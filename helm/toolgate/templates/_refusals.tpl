@@ -6,9 +6,11 @@
 {{- end }}
 {{- $needsDisk := contains "${user_dir}" (toJson $config) }}
 {{- range $name, $backend := $config.backends }}
-  {{- if and (eq (toString $backend.type) "codex") (ne (toString $backend.enabled) "false") }}
-    {{- $needsDisk = true }}
-    {{- if and (ne (toString $backend.sandbox) "none") (not $.Values.worker.sandboxSeccompProfile) }}
+  {{- if ne (toString $backend.enabled) "false" }}
+    {{- $isCodex := eq (toString $backend.type) "codex" }}
+    {{- $needsDisk = or $needsDisk $isCodex }}
+    {{- $isSandboxed := ternary (ne (toString $backend.sandbox) "none") (or $backend.sandbox (kindIs "map" $backend.sandbox)) $isCodex }}
+    {{- if and $isSandboxed (not $.Values.worker.sandboxSeccompProfile) }}
       {{- fail (printf "The sandbox of the backend %s needs user namespaces. Set worker.sandboxSeccompProfile; see docs/kubernetes.md." $name) }}
     {{- end }}
     {{- if and $backend.workspaces (not $.Values.volumes.workspaces.enabled) }}
