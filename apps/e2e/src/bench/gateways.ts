@@ -58,13 +58,16 @@ export async function startToolgate(stops, { embedded = false, backends = () => 
   stops.push(() => site.close());
   // Such as --cpu-prof.
   site.env.NODE_OPTIONS = process.env.BENCH_NODE_OPTIONS;
+  const all = { all: everything(), ...backends(site) };
   site.configure({
     limits: { calls_per_minute: 1e9, running_per_user: 2000 },
-    backends: { all: everything(), ...backends(site) },
+    backends: all,
   });
   const processes = await Promise.all(
     (embedded ? ['serve'] : ['api', 'worker']).map((role) => site.start(role)),
   );
+  // A release may not learn lists in the background.
+  if (!root) await site.learnt(...Object.keys(all).filter((name) => all[name].enabled !== false));
   // Their logs are written as usual, but nobody here needs to keep them.
   for (const { child } of processes) child.stderr.removeAllListeners('data');
   const [api] = processes;

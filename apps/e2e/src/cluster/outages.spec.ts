@@ -40,7 +40,10 @@ describeWithRedis('outages', () => {
 
     test('with Redis away, readyz says so and calls are accepted; they run once when it returns', async () => {
       const { site } = cluster;
-      cluster.configure({ u: site.unruly('u'), unlisted: site.unruly('unlisted') });
+      cluster.configure({
+        u: site.unruly('u'),
+        unlisted: site.unruly('unlisted', { scope: 'user', env: { KEY: '${secret:key}' } }),
+      });
       const cable = await cluster.cable('REDIS_URL');
       const [api] = await Promise.all(['api', 'worker'].map((role) => site.start(role, [], cable.env)));
       await serviceReturns(api);

@@ -23,7 +23,8 @@ describeWithRedis('placement', () => {
     ]);
     expect(await counts('own', {})).toEqual([1, 2, 3, 4, 5, 6]);
     expect(await counts('own', bob)).toEqual([1, 2, 3, 4, 5, 6]);
-    expect([site.journal('shared', 'start').length, site.journal('own', 'start').length]).toEqual([1, 2]);
+    const callees = (backend) => new Set(site.journal(backend, 'call').map(({ pid }) => pid)).size;
+    expect([callees('shared'), callees('own')]).toEqual([1, 2]);
     expect(await cluster.sql('SELECT DISTINCT worker_id FROM leases')).toHaveLength(2);
   });
 
@@ -107,6 +108,20 @@ describeWithRedis('placement', () => {
     expect([await waiting, a, c].map(isAlive)).toEqual([true, true, false]);
     gates[0].open();
     expect((await Promise.all(held)).map(({ body }) => body.status)).toEqual(['succeeded', 'succeeded']);
+  });
+
+  test('at the cap, learning a new backend in the background stops no process that was called', async () => {
+    const { site } = cluster;
+    const settings = { server: { max_processes: 1 } };
+    cluster.configure({ a: site.unruly('a') }, settings);
+    const [api] = await cluster.start('api', 'worker');
+    const count = async (name) => (await get(api, `/${name}/call/count`)).body.text;
+    expect(await count('a')).toBe('1');
+
+    cluster.configure({ a: site.unruly('a'), b: site.unruly('b') }, settings);
+    await until(async () => (await cluster.sql("SELECT FROM instance_reports WHERE backend = 'b'")).length);
+    expect(await count('a')).toBe('2');
+    await until(async () => (await count('b')) === '1');
   });
 
   test('api and worker also run apart with the queue in Postgres', async () => {

@@ -91,7 +91,8 @@ describeWithRedis('apply, when things go wrong', () => {
     expect((await first).code).toBe('lost');
     expect(existsSync(join(shop, 'b.txt'))).toBe(false);
     frozen.signal('SIGCONT');
-    expect((await open(second.poll_url)).body.status).toBe('succeeded');
+    const { status, detail } = (await open(second.poll_url)).body;
+    expect([status, detail]).toEqual(['succeeded', undefined]);
     expect(readFileSync(join(shop, 'b.txt'), 'utf8')).toBe(lines({ 5: 'five', 8: 'eight' }));
     // The session never heard that its edits were applied, and applying them again changes nothing.
     const merged = contentsOf(shop);

@@ -67,12 +67,13 @@ describe('a task role', () => {
       await get(rig.server, '/codex/call/research', { method: 'POST', body: JSON.stringify(args) })
     ).body;
     await client.close();
-    expect([byPost.text, byMcp.content.map(({ type }) => type)]).toEqual([
-      'In short.',
-      ['text', 'text', 'text'],
+    expect([byPost.text, byMcp.content[0].text]).toEqual(['In short.', 'In short.']);
+    expect(JSON.stringify(byMcp)).not.toContain('At length.');
+    expect([byMcp.structuredContent, byPost.structured].map(Object.keys)).toEqual([
+      ['text', 'summary', 'links', 'session_id'],
+      ['summary', 'links'],
     ]);
     for (const structured of [byMcp.structuredContent, byPost.structured]) {
-      expect(Object.keys(structured)).toEqual(['summary', 'links']);
       expect([
         (await open(structured.links.result)).text,
         (await open(structured.links.prompt)).text,

@@ -143,6 +143,7 @@ test.each([
     'same volumes.workspaces',
   ],
   [{ config: codex() }, 'Set worker.sandboxSeccompProfile'],
+  [{ config: 'backends: { a: { command: x, sandbox: true } }' }, 'Set worker.sandboxSeccompProfile'],
   [{ config: codex(', sandbox: none, workspaces: { a: /a }') }, 'Set volumes.workspaces.enabled'],
   [{ config: 'backends: [' }, 'config is not valid YAML'],
   [{ postgres: { bundled: false } }, 'with the key database-url'],
@@ -195,4 +196,14 @@ test('the hook makes the Secret once, keeps it at an upgrade, and fails if it ma
   } finally {
     server.close();
   }
+});
+
+test.each([
+  ['', undefined],
+  ['toolgate.json', true],
+])('with the seccomp profile %j, the default servers have sandbox: %s', (sandboxSeccompProfile, sandbox) => {
+  const { backends } = parse(
+    render({ worker: { sandboxSeccompProfile } }).find('ConfigMap', 'config').data['config.yaml'],
+  );
+  expect([backends.memory.sandbox, backends.files.sandbox]).toEqual([sandbox, sandbox]);
 });

@@ -2,15 +2,14 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
 import { ROOT } from '../harness/command.js';
-import { helmBinary } from './tools.js';
 
 const CHART = join(ROOT, 'helm/toolgate');
 
 /** With no kubeconfig, so that it can reach no cluster. */
 export const helm = (args, values = {}) =>
-  execFileSync(helmBinary(), [...args, CHART, '--values=-'], {
+  execFileSync('helm', [...args, CHART, '--values=-'], {
     input: JSON.stringify(values),
-    env: { KUBECONFIG: '/dev/null' },
+    env: { PATH: process.env.PATH, KUBECONFIG: '/dev/null' },
     encoding: 'utf8',
     stdio: 'pipe',
   });

@@ -1,21 +1,22 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { parse } from 'yaml';
 import { ROOT } from '../harness/command.js';
 import { Site } from '../harness/site.js';
 import { flagOf, routesOf, servicesWith, up } from './compose.js';
-import { TOOLS } from './tools.js';
 
 let site;
 beforeEach(() => (site = new Site()));
 afterEach(() => site.close());
 const DOMAIN = 'tools.example.com';
+const TOOLS = join(ROOT, 'tools/deploy');
 
 test('the Compose file passes dclint, which fails a misspelt key', () => {
   const lint = (file) =>
     spawnSync(
-      join(TOOLS, '.bin/dclint'),
-      ['--config', join(TOOLS, '../dclint.json'), '--max-warnings=0', file],
+      join(TOOLS, 'node_modules/.bin/dclint'),
+      ['--config', join(TOOLS, 'dclint.json'), '--max-warnings=0', file],
       {
         encoding: 'utf8',
       },
@@ -42,12 +43,17 @@ test('up.sh makes private, random secrets once, and invites the admin once', () 
   expect(first.calls).toEqual([
     'compose pull --ignore-buildable',
     'compose build --pull',
+    'compose run --rm --no-deps -T worker doctor --sandbox',
     'compose up --detach --wait',
     'compose exec -T api toolgate user invite admin',
   ]);
 
   writeFileSync(site.path('config/config.yaml'), 'mine');
-  expect(up(site.home, [])).toMatchObject({ status: 0, env: first.env, calls: first.calls.slice(0, -1) });
+  expect(up(site.home, [])).toMatchObject({
+    status: 0,
+    env: first.env,
+    calls: first.calls.filter((call) => !/doctor|invite/.test(call)),
+  });
   expect(up(site.home, ['other.example.com'])).toMatchObject({ status: 1, env: first.env, calls: [] });
   expect(readFileSync(site.path('config/config.yaml'), 'utf8')).toBe('mine');
 });
@@ -115,4 +121,18 @@ test('with a tunnel, no port is open to the network and no certificate is asked 
     rule: `Host(\`${DOMAIN}\`)`,
     service: 'api',
   });
+});
+
+test.each([
+  ['works', 'nothing', true],
+  ['does not work', 'run', undefined],
+])('where a sandbox %s, up.sh writes a config that starts', (_how, failing, sandbox) => {
+  const { status, stderr } = up(site.home, [DOMAIN], '', failing);
+  const { memory, files } = parse(readFileSync(site.path('config/config.yaml'), 'utf8')).backends;
+  expect([status, memory.sandbox, files.sandbox, stderr.includes('unconfined')]).toEqual([
+    0,
+    sandbox,
+    sandbox,
+    !sandbox,
+  ]);
 });

@@ -5,13 +5,15 @@ import { parseEnv } from 'node:util';
 import { parse } from 'yaml';
 import { ROOT } from '../harness/command.js';
 
-/** Runs the real up.sh in a copy under `folder`, with a `docker` that only records what it is asked. */
-export function up(folder, args, input = '') {
+/** Runs the real up.sh in a copy under `folder`, with a `docker` that only records what it is asked, and fails at one subcommand. */
+export function up(folder, args, input = '', failing = 'nothing') {
   cpSync(join(ROOT, 'deploy'), join(folder, 'deploy'), { recursive: true });
   mkdirSync(join(folder, 'bin'), { recursive: true });
   const record = join(folder, 'docker.calls');
   writeFileSync(record, '');
-  writeFileSync(join(folder, 'bin/docker'), '#!/bin/sh\necho "$*" >>docker.calls\n', { mode: 0o755 });
+  writeFileSync(join(folder, 'bin/docker'), `#!/bin/sh\necho "$*" >>docker.calls\n[ "$2" != ${failing} ]\n`, {
+    mode: 0o755,
+  });
   const { status, stderr } = spawnSync(join(folder, 'deploy/compose/up.sh'), args, {
     input,
     env: { PATH: `${folder}/bin:${process.env.PATH}` },

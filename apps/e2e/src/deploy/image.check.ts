@@ -7,6 +7,7 @@ import { useCluster } from '../harness/cluster.js';
 import { PACKAGE, ROOT } from '../harness/command.js';
 import { get } from '../harness/http.js';
 import { freePort, until } from '../harness/signals.js';
+import { callTool, startHost } from '../sandbox/shell.js';
 
 const buildah = (...args) => execFileSync('buildah', args, { encoding: 'utf8', stdio: 'pipe' }).trim();
 const cluster = useCluster({ ownPostgres: true });
@@ -26,7 +27,7 @@ const inImage = (command, env = {}) => [
   ...[container, '--', ...command],
 ];
 const configure = (backends) => chmodSync(cluster.configure(backends).configPath, 0o644);
-const files = { command: 'mcp-server-filesystem', args: ['${user_dir}'], scope: 'user' };
+const files = { command: 'mcp-server-filesystem', args: ['${user_dir}'], scope: 'user', sandbox: true };
 
 /** Runs `work` with these roles up, by the image's own health check. */
 async function withRoles(roles, env, work) {
@@ -87,4 +88,29 @@ test('it has git, npx and the pinned Codex, whose sandbox works under the seccom
   expect(buildah(...inImage([...Entrypoint, 'doctor'], { DATABASE_URL, REDIS_URL }))).toMatch(
     /sandbox: works/,
   );
+});
+
+test("a sandboxed program sees neither the config nor the worker's variables, and reaches only its listed host", async () => {
+  const [listed, other] = await Promise.all(['listed', 'other'].map(startHost));
+  const sh = (sandbox) => ({ type: 'command', command: 'sh', args: ['-c'], sandbox });
+  configure({ closed: sh({ network: [`127.0.0.1:${listed.port}`] }), open: sh(false) });
+  const fetching = ({ port }) =>
+    `node -e "fetch('http://127.0.0.1:${port}/').then(({ ok }) => process.exit(ok ? 0 : 1))"`;
+  const scripts = [
+    'cat /etc/toolgate.yaml',
+    'cat /data/secret.key',
+    'grep -qs TOOLGATE_TOKEN /proc/*/environ',
+    fetching(other),
+    fetching(listed),
+  ];
+  try {
+    await withRoles(['serve'], { TOOLGATE_TOKEN: cluster.site.env.TOOLGATE_TOKEN }, async (api) => {
+      const outcomes = (backend) =>
+        Promise.all(scripts.map(async (message) => (await callTool(api, backend, 'chat', { message })).ok));
+      expect(await outcomes('open')).toEqual([true, true, true, true, true]);
+      expect(await outcomes('closed')).toEqual([false, false, false, false, true]);
+    });
+  } finally {
+    for (const host of [listed, other]) host.close();
+  }
 });

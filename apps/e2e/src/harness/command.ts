@@ -17,8 +17,9 @@ export class Toolgate {
   child;
   exited;
 
-  constructor(args, env, root = ROOT) {
-    this.child = spawn(process.execPath, [join(root, PACKAGE.bin.toolgate), ...args], { env, stdio: 'pipe' });
+  constructor(args, env, root = ROOT, wrapper = []) {
+    const [program, ...rest] = [...wrapper, process.execPath, join(root, PACKAGE.bin.toolgate), ...args];
+    this.child = spawn(program, rest, { env, stdio: 'pipe' });
     this.child.stdout.setEncoding('utf8').on('data', (text) => (this.stdout += text));
     this.child.stderr.setEncoding('utf8').on('data', (text) => (this.stderr += text));
     this.exited = once(this.child, 'close').then(([code]) => {

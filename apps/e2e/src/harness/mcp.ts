@@ -9,6 +9,10 @@ import { BOOTSTRAP, FIXTURES } from './site.js';
 
 const INFO = { name: 'test', version: '1' };
 
+export const SHOWS_APPS = {
+  extensions: { 'io.modelcontextprotocol/ui': { mimeTypes: ['text/html;profile=mcp-app'] } },
+};
+
 export const conformanceBackend = {
   command: process.execPath,
   args: [join(FIXTURES, 'conformance-server.js')],
@@ -37,6 +41,19 @@ export async function modernRequest(url, method, params, { token = BOOTSTRAP, ca
   });
   return body?.result ?? body?.error;
 }
+
+/** Posts a 2025 message as it is written, and gives the answer as it came. */
+export function postRaw(url, body, { token = BOOTSTRAP, ...headers } = {}) {
+  const usual = {
+    authorization: `Bearer ${token}`,
+    'content-type': 'application/json',
+    accept: 'application/json, text/event-stream',
+  };
+  return open(url, { method: 'POST', headers: { ...usual, ...headers }, body });
+}
+
+export const toolCall = (name, args, { id = 1, more = '' } = {}) =>
+  `{"jsonrpc":"2.0","id":${id},"method":"tools/call","params":{"name":"${name}","arguments":${args}${more}}}`;
 
 /** The two official clients behind one face. */
 export const SDKS = {

@@ -34,6 +34,12 @@ export class Person {
     return new Person(gateway, cookiesOf(answer));
   }
 
+  /** Gives their sign-in to a browser's context. */
+  signIn(context) {
+    const pairs = this.cookie.split('; ').map((pair) => pair.split('='));
+    return context.addCookies(pairs.map(([name, value]) => ({ name, value, url: this.gateway.url })));
+  }
+
   send(method, path, body, headers = {}) {
     return open(`${this.gateway.url}/-/api${path}`, {
       method,

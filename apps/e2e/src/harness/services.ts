@@ -10,7 +10,8 @@ import { freePort, isAlive, until } from './signals.js';
 
 const succeeds = (command, ...args) =>
   spawnSync(command, args, { stdio: 'ignore', timeout: 10_000 }).status === 0;
-const HAS_DOCKER = succeeds('docker', 'info');
+/** A container's port cannot be reached from a network that has only its own loopback. */
+const HAS_DOCKER = !process.env.TEST_LOOPBACK_ONLY && succeeds('docker', 'info');
 export const HAS_REDIS_SERVER = succeeds('redis-server', '--version');
 const PASSWORD = 'password-of-the-test-services';
 const silent = { debug() {}, info() {}, warn() {}, error() {}, child: () => silent };

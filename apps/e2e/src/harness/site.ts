@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { stringify } from 'yaml';
 import { ROOT, Toolgate } from './command.js';
+import { buildRelease } from './release.js';
 import { until } from './signals.js';
 
 export const BOOTSTRAP = 'a-bootstrap-token-for-the-tests';
@@ -23,8 +24,10 @@ export class Site {
   dataDir = join(this.home, '.toolgate');
   configPath = join(this.home, 'config.yaml');
   env = { PATH: process.env.PATH, HOME: this.home, TOOLGATE_TOKEN: BOOTSTRAP, NODE_COMPILE_CACHE };
-  /** The checkout whose build is run. By default it is this one. */
-  root = undefined;
+  /** The checkout whose build is run. By default it is this one; TEST_RELEASE shows what a test makes of a released version. */
+  root = process.env.TEST_RELEASE && buildRelease(process.env.TEST_RELEASE);
+  /** The start of a command line under which the command runs. */
+  wrapper = [];
   processes = [];
   #gates = 0;
 
@@ -66,7 +69,7 @@ export class Site {
   }
 
   spawn(args, env = {}) {
-    const started = new Toolgate(args, { ...this.env, ...env }, this.root);
+    const started = new Toolgate(args, { ...this.env, ...env }, this.root, this.wrapper);
     this.processes.push(started);
     return started;
   }
@@ -74,6 +77,15 @@ export class Site {
   start(role, args = [], env = {}) {
     const port = role === 'worker' || args.includes('--port') ? [] : ['--port', '0'];
     return this.spawn([role, ...port, ...args], env).ready();
+  }
+
+  /** Resolves once a worker has learnt what these backends offer. */
+  learnt(...backends) {
+    const names = () =>
+      this.processes
+        .flatMap(({ logs }) => logs)
+        .flatMap(({ msg, backend }) => (msg === 'lists learnt' ? backend : []));
+    return until(() => backends.every((backend) => names().includes(backend)));
   }
 
   async run(args, env = {}) {

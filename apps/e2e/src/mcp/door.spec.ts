@@ -78,7 +78,7 @@ describe.each(['1.x', '2.x'])('the %s client', (version) => {
     const client = await connect(version, '/mcp', { token: alice });
     expect(
       (await client.listTools()).tools.map(({ name }) => name).filter((name) => !name.startsWith('crowded')),
-    ).toEqual(['u__read', 'get_run', 'list_runs', 'cancel_run']);
+    ).toEqual(['get_run', 'list_runs', 'cancel_run', 'u__read']);
     expect(await client.call('u__write', { id: 'x' })).toMatchObject({
       isError: true,
       _meta: { 'toolgate/code': 'forbidden' },
@@ -248,6 +248,7 @@ test('compact mode offers search, describe and call', async () => {
     'search_tools',
     'describe_tool',
     'call_tool',
+    'call_read_only_tool',
   ]);
   expect(textOf(await client.call('search_tools', { query: 'sum of numbers' }))).toMatch(/^all__get-sum: /);
   expect(
@@ -256,6 +257,48 @@ test('compact mode offers search, describe and call', async () => {
   expect(
     textOf(await client.call('call_tool', { name: 'all__get-sum', arguments: { a: 1, b: 2 } })),
   ).toContain('is 3');
+});
+
+test('compact mode has a read-only way to call, which nothing else gets through', async () => {
+  const client = await connect('2.x', '/-/compact/mcp');
+  const read = async (name, args) =>
+    textOf(await client.call('call_read_only_tool', { name, arguments: args }));
+  expect((await client.listTools()).tools.at(-1).annotations).toEqual({ readOnlyHint: true });
+  expect(textOf(await client.call('search_tools', { query: 'u__read' }))).toMatch(/^u__read: \(read-only\)/);
+  expect([await read('u__read', { id: 'seen' }), await read('list_runs')]).toEqual([
+    'seen',
+    expect.stringContaining('u:read'),
+  ]);
+  const writes = [
+    ['u__write', { id: 'never' }],
+    ['call_tool', { name: 'u__write', arguments: { id: 'never' } }],
+    ['cancel_run', { run_id: 'run_0' }],
+  ];
+  for (const write of writes) expect(await read(...write)).toContain('not marked as read-only');
+  expect(site.journal('u', 'call').filter(({ args }) => args.id === 'never')).toEqual([]);
+});
+
+test("Codex's tools take at most 32 KB, and a call is still checked by its full schema", async () => {
+  const client = await connect('1.x');
+  const tools = (await client.listTools()).tools.filter(({ name }) => name.startsWith('codex__'));
+  expect([tools.length, JSON.stringify(tools).length <= 32_000]).toEqual([26, true]);
+  // A role leaves an argument unexplained only if chat has it.
+  const chat = tools[0].inputSchema.properties;
+  const unexplained = tools
+    .slice(14)
+    .flatMap(({ inputSchema }) =>
+      Object.entries(inputSchema.properties).filter(
+        ([name, { description }]) => !description && !(name in chat),
+      ),
+    );
+  expect(unexplained).toEqual([]);
+  const token = await site.addUser('planner', 'codex:plan');
+  const [plan] = (await get(gateway, '/codex/tools', { token })).body.tools;
+  expect(plan.description).not.toContain('chat');
+  expect(plan.input_schema.properties.ref.description).toBe(chat.ref.description);
+  expect(textOf(await client.call('codex__plan', { message: 'x', slug: 'Not a slug', slag: 1 }))).toMatch(
+    /"slag" is unknown.*"slug".*pattern/,
+  );
 });
 
 test.each([

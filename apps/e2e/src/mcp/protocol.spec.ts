@@ -53,7 +53,7 @@ describe('a backend', () => {
   });
 
   test('has its header hints left out of the list', async () => {
-    expect((await rpc('tools/list', {})).tools[0].inputSchema.properties).toEqual({
+    expect((await rpc('tools/list', {})).tools.at(-1).inputSchema.properties).toEqual({
       region: { type: 'string' },
     });
   });
@@ -97,10 +97,10 @@ describe('a question', () => {
   test.each([
     ['a form, of a client that only opens URLs', FORM, { elicitation: { url: {} } }, { action: 'decline' }],
     [
-      'a URL',
+      'a URL, of a client that only takes forms',
       { ...FORM, params: { mode: 'url', message: 'Go.', url: 'https://example.com', elicitationId: '1' } },
       { elicitation: {} },
-      { action: 'decline' },
+      { action: 'cancel' },
     ],
     [
       'sampling with tools',

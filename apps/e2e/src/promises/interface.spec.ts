@@ -11,6 +11,9 @@ beforeAll(async () => {
 }, 600_000);
 afterAll(() => model.close());
 
+/** An upload's `mime` and `size` are still taken, as the URL door's uploads show. Nothing reads them, so they are not listed. */
+const UNLISTED = /^argument codex__\w+\.(files|images|binary)\.(mime|size)$/;
+
 /** A listed value is still taken if its field no longer has a list. */
 function isGone(name) {
   const [field] = name.split('=');
@@ -38,7 +41,7 @@ test.each(Object.keys(RELEASES))(
         'argument get_run.run_id',
       ]),
     );
-    expect([...released].filter((name) => isGone(name))).toEqual([]);
+    expect([...released].filter((name) => isGone(name) && !UNLISTED.test(name))).toEqual([]);
   },
   600_000,
 );

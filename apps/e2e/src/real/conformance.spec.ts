@@ -1,37 +1,36 @@
-import { execFile } from 'node:child_process';
+// The official suite, through two apis, the queue and a worker.
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
+import { parse } from 'yaml';
 import { startBalanced } from '../harness/balancer.js';
-import { ROOT } from '../harness/command.js';
+import { get } from '../harness/http.js';
 import { conformanceBackend } from '../harness/mcp.js';
-import { BOOTSTRAP, FIXTURES, Site } from '../harness/site.js';
+import { BOOTSTRAP, Site } from '../harness/site.js';
+import { installed, runProgram } from './programs.js';
 
-test('the official conformance suite passes through two apis, the queue and a worker, but for its baseline', async () => {
-  const site = new Site().configure({ backends: { suite: conformanceBackend } });
+const site = new Site();
+let gateway;
+
+beforeAll(async () => {
+  const modern = { ...conformanceBackend, args: [...conformanceBackend.args, '--modern'] };
+  site.configure({ limits: { running_per_user: 200 }, backends: { earlier: conformanceBackend, modern } });
   // The suite cannot send a token, so the balancer adds one.
-  const gateway = await startBalanced(site, { authorization: `Bearer ${BOOTSTRAP}` });
-  try {
-    const suite = join(ROOT, 'tools/real/node_modules/@modelcontextprotocol/conformance/dist/index.js');
-    const args = [
-      'server',
-      '--url',
-      `${gateway.url}/suite/mcp`,
-      '--suite',
-      'all',
-      '--expected-failures',
-      join(FIXTURES, 'conformance-baseline.yaml'),
-    ];
-    const { code = 0, stdout } = await promisify(execFile)(process.execPath, [suite, ...args], {
-      cwd: site.home,
-    }).catch((error) => error);
-    const summary = stdout.slice(stdout.indexOf('SUMMARY'));
-    expect({ code, summary }).toEqual({
-      code: 0,
-      summary: expect.stringContaining('tools-call-elicitation'),
-    });
-    expect(summary.match(/ [1-9]\d* passed, 0 failed/g)).toHaveLength(29);
-  } finally {
-    gateway.close();
-    await site.close();
-  }
+  gateway = await startBalanced(site, { authorization: `Bearer ${BOOTSTRAP}` });
+  await get(gateway, '/');
+});
+afterAll(async () => {
+  gateway.close();
+  await site.close();
+});
+
+test.each([
+  ['2026-07-28', 'modern', 37],
+  ['2025-11-25', 'earlier', 30],
+])('the scenarios that revision %s requires pass', async (revision, backend, count) => {
+  const suite = installed('@modelcontextprotocol/conformance');
+  const required = parse(readFileSync(join(suite, `requirements/${revision}.yaml`), 'utf8')).server;
+  const args = ['server', '--url', `${gateway.url}/${backend}/mcp`, '--requirements', revision];
+  const { stdout } = await runProgram([process.execPath, join(suite, 'dist/index.js'), ...args], site.home);
+  const hasPassed = (scenario) => new RegExp(`✓ ${scenario}: [1-9]\\d* passed, 0 failed`).test(stdout);
+  expect([required.length, required.filter((scenario) => !hasPassed(scenario))]).toEqual([count, []]);
 });

@@ -40,7 +40,7 @@ test('a user sees and calls only what their patterns allow, and is offered only 
   expect((await get(server, '/u/sessions/new', alice)).status).toBe(403);
   expect((await get(server, '/u/call/crsh', alice)).body.detail).not.toContain('crash');
   expect((await get(server, '/vaul/tools', alice)).body.detail).not.toContain('vault');
-  expect(site.journal('vault', 'start')).toEqual([]);
+  expect(site.journal('vault', 'call')).toEqual([]);
 });
 
 test('a token narrows its user and never widens them', async () => {

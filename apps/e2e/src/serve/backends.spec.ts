@@ -21,7 +21,7 @@ beforeAll(async () => {
   site.configure({
     backends: {
       noisy: site.unruly('noisy', { flags: ['--banner', '--flood-stderr'] }),
-      shaky: site.unruly('shaky', { flags: [`--fail-first-start=${site.path('marker')}`] }),
+      shaky: site.unruly('shaky', { flags: [`--needs=${site.path('marker')}`] }),
       stuck: site.unruly('stuck', { flags: ['--hang-on-start'], startup_timeout_s: 1 }),
       missing: { type: 'mcp', command: 'no-such-program' },
       leaky: {
@@ -52,10 +52,11 @@ afterAll(async () => {
 });
 
 test('a backend starts on first use, once for 20 first calls', async () => {
-  expect(site.journal('cold', 'start')).toEqual([]);
+  await site.learnt('cold');
+  await until(() => !isAlive(site.journal('cold', 'start')[0].pid));
   const answers = await Promise.all(Array.from({ length: 20 }, () => get(server, '/cold/call/count')));
   expect(new Set(answers.map(({ body }) => body.text)).size).toBe(20);
-  expect(site.journal('cold', 'start')).toHaveLength(1);
+  expect(site.journal('cold', 'start')).toHaveLength(2);
 });
 
 test('a fetcher that gives up during the first start and tries again causes one call, not two', async () => {
@@ -86,11 +87,12 @@ test('a banner and a flood of stderr do no harm', async () => {
   expect((await get(server, '/noisy/call/write?id=fine')).body.text).toBe('fine');
 });
 
-test('a failed first start is a 502 with the exit code, and a later call succeeds', async () => {
+test('a failed start is a 502 with the exit code, and a later call succeeds', async () => {
   expect(await get(server, '/shaky/call/pid')).toMatchObject({
     status: 502,
     body: { code: 'backend_failed', detail: expect.stringMatching(/code \d/) },
   });
+  writeFileSync(site.path('marker'), '');
   await until(async () => (await get(server, '/shaky/call/pid')).status === 200);
 });
 

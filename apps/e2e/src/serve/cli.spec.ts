@@ -48,7 +48,10 @@ test('doctor starts each backend, and exits 1 with the mend for a fault', async 
   site.configure({ backends: { all: everything() } });
   expect(await site.json('doctor')).toMatchObject({
     ok: true,
-    checks: ['config', 'database', 'queue', 'backend all'].map((name) => ({ name, status: 'ok' })),
+    checks: [
+      ...['config', 'database', 'queue', 'backend all', 'sandbox'].map((name) => ({ name, status: 'ok' })),
+      { name: 'sandbox', status: 'warning', detail: expect.stringContaining('secrets: all.') },
+    ],
   });
   site.configure({ backends: { missing: { type: 'mcp', command: 'no-such-program' }, all: everything() } });
   expect(await site.run(['doctor'])).toMatchObject({
@@ -144,7 +147,7 @@ test('patterns that match nothing get a warning, in the config and in permission
     backends: { u: site.unruly('u', { ask_tools: ['wirte', 'read', 'resources/*'] }) },
   });
   expect((await site.run(['doctor'])).stdout).toMatch(
-    /FAULT +single sign-on: .*\n.*\nwarning +backend u: ask_tools: "wirte" matches no tool. Nearest: write[^\n]*\n$/,
+    /FAULT +single sign-on: .*\n.*\nwarning +backend u: ask_tools: "wirte" matches no tool. Nearest: write[^\n]*\nok +sandbox: /,
   );
   const server = await site.start('serve');
   await get(server, '/u/tools');

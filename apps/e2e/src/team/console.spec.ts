@@ -300,7 +300,9 @@ describeWithBrowser('the console', () => {
   test('the admin sees backends, workers, the audit log and usage', async () => {
     await get(server, '/broken/tools');
     await follow(admin, 'Backends');
-    await region(admin, 'broken').getByText('was not found').waitFor();
+    await region(admin, 'broken')
+      .getByText(/missing from every list.*was not found/)
+      .waitFor();
     await region(admin, 'files').getByText('alice', { exact: true }).waitFor();
     await inspect(admin, 'backends');
 
