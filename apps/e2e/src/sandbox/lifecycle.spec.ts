@@ -32,7 +32,8 @@ const NOT_ROOT = ['unshare', '--user', '--map-user=1234', '--map-group=1234'];
 
 describeWithRedis('a sandboxed backend', () => {
   const cluster = useCluster();
-  let marks = 7400;
+  // Test files run side by side, so each looks for numbers that no other uses.
+  let marks = 7500;
 
   /** Leaves a process behind that has left the server's process group, and gives a way to count it. */
   async function leaveStray(api, backend) {
