@@ -6,4 +6,5 @@ export { runToEnd } from './process/run-to-end.js';
 export { boundsWarnings } from './sandboxed/warnings.js';
 export { CommandBackend } from './command/command-backend.js';
 export { createMcpBackend } from './mcp/create.js';
+export { endStrays } from './process/strays.js';
 export { Supervisor } from './process/supervisor.js';

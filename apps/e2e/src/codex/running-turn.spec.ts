@@ -1,6 +1,6 @@
 import { appServersOf } from '../harness/codex.js';
 import { get, open } from '../harness/http.js';
-import { held, shell } from '../harness/model.js';
+import { held, shell, slipAway } from '../harness/model.js';
 import { processesWith, until } from '../harness/signals.js';
 import { call, chat, later, model, server, start } from './chat-site.js';
 
@@ -40,6 +40,21 @@ describe('a running turn', () => {
 
     expect((await chat('Awake?', { session_id: running.session_id })).text).toBe('ok');
     expect(model.seen()).toContain(`Sleep ${seconds}.`);
+  });
+
+  test("ends a command that Codex has lost track of, and spares another session's", async () => {
+    const hold = held('Done.');
+    model.script(slipAway(7107), hold, slipAway(7108), 'Done too.');
+    const other = chat('Slip away, and stay.', {}, { backend: 'open' });
+    await hold.reached();
+    await until(() => processesWith('sleep 7107').length > 0);
+    expect((await chat('Slip away.', {}, { backend: 'open' })).structured.commands).toMatchObject([
+      { exit_code: 0 },
+    ]);
+    expect([processesWith('sleep 7107').length, processesWith('sleep 7108').length]).toEqual([1, 0]);
+    hold.release();
+    await other;
+    expect(processesWith('sleep 7107')).toEqual([]);
   });
 
   test('fails as codex_died if the process is killed; its command dies too, and the session goes on', async () => {

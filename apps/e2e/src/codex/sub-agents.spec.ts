@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { useCodexSite } from '../harness/codex-site.js';
 import { get } from '../harness/http.js';
-import { callTool, held, shell } from '../harness/model.js';
+import { callTool, held, shell, slipAway } from '../harness/model.js';
 import { processesWith, until } from '../harness/signals.js';
 
 const rig = useCodexSite((model) => {
@@ -11,6 +11,7 @@ const rig = useCodexSite((model) => {
   return {
     codex: withConfig(),
     team: withConfig({ agents: { enabled: true } }),
+    open: { ...withConfig({ agents: { enabled: true } }), sandbox: 'none' },
     older: withConfig({ features: { ...model.config.features, multi_agent: true } }),
   };
 });
@@ -88,6 +89,17 @@ test.each([
     false,
     answers * 10,
   ]);
+});
+
+test("a sub-agent's command that Codex has lost track of ends with the run", async () => {
+  const hold = held('Slipped away.');
+  script([spawn(), collaborate('wait_agent', {})], [slipAway(7404), hold]);
+  const running = call('chat', { message: 'Go.' }, { backend: 'open' });
+  await hold.reached();
+  await until(() => processesWith('sleep 7404').length > 0);
+  hold.release();
+  await running;
+  expect(processesWith('sleep 7404')).toEqual([]);
 });
 
 test('a sub-agent does not carry the right to write into a later message that lacks it', async () => {

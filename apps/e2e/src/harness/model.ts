@@ -56,6 +56,9 @@ export const shell = (cmd, more) => ({
   arguments: JSON.stringify({ cmd, yield_time_ms: 30_000, ...more }),
 });
 
+/** Leaves `sleep SECONDS` behind in a session of its own. No other process has that text in its command line. */
+export const slipAway = (seconds) => shell(`setsid --wait sh -c 'sleep "$0" >/dev/null 2>&1 &' ${seconds}`);
+
 export const callTool = (name, args) => ({
   type: 'function_call',
   call_id: `call-${++ids}`,

@@ -1,4 +1,5 @@
-import type * as FileSystem from 'node:fs';
+import * as FileSystem from 'node:fs';
+import { pause } from '@toolgate/core';
 
 /**
  * Kills the processes whose environment has the entry `mark`, which finds descendants that have left
@@ -25,4 +26,28 @@ export async function killStrays(fs: typeof FileSystem, mark: string): Promise<v
     }
     if (quietPasses === 0) await new Promise((resolve) => setTimeout(resolve, 20));
   }
+}
+
+/** Gives the processes that have `mark` this long to end by themselves, and then kills them. */
+export async function endStrays(mark: string, graceMs: number): Promise<void> {
+  const graceEnds = performance.now() + graceMs;
+  // It looks twice for the same reason as `killStrays`, which is too slow to be called when there is nothing to kill.
+  while (isAnyMarked(mark) || isAnyMarked(mark)) {
+    if (performance.now() >= graceEnds) return killStrays(FileSystem, mark);
+    await pause(20);
+  }
+}
+
+function isAnyMarked(mark: string): boolean {
+  if (!FileSystem.existsSync('/proc/self')) return false;
+  return FileSystem.readdirSync('/proc').some((pid) => {
+    try {
+      return (
+        /^\d+$/.test(pid) &&
+        FileSystem.readFileSync(`/proc/${pid}/environ`, 'utf8').split('\0').includes(mark)
+      );
+    } catch {
+      return false;
+    }
+  });
 }

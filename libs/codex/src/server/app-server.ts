@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { type Child, readJsonLines } from '@toolgate/backends';
 import { type JsonObject, messageOf, ToolgateError, unlessAborted } from '@toolgate/core';
 import { AgentTree } from './agent-tree.js';
+import { endCommandOfScript } from './lost-commands.js';
 import type { Answers, Notification, Params, Question } from './protocol.js';
 
 /** Whoever runs a thread's turn. It also hears from that thread's sub-agents. */
@@ -103,7 +104,9 @@ export class AppServer {
   /** A model's script can start one last command just after its turn has ended. */
   private stopLateCommand({ method, params }: Notification): void {
     if (method !== 'item/started' || params.item.type !== 'commandExecution') return;
-    this.request('thread/backgroundTerminals/clean', { threadId: params.threadId }).catch(() => undefined);
+    this.request('thread/backgroundTerminals/clean', { threadId: params.threadId })
+      .then(() => endCommandOfScript(params.item.id))
+      .catch(() => undefined);
   }
 
   private async answer(question: Question, listener: ThreadListener | undefined): Promise<void> {

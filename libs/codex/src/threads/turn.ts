@@ -2,6 +2,7 @@ import type { CallOptions } from '@toolgate/backends';
 import { endsWithin, pause, ToolgateError, unlessAborted } from '@toolgate/core';
 import { deferred } from '../deferred.js';
 import type { AppServer } from '../server/app-server.js';
+import { endCommandsOfThread } from '../server/lost-commands.js';
 import type { Notification, Question, v2 } from '../server/protocol.js';
 import { escalationIn } from './escalation.js';
 import { turnFailure } from './failures.js';
@@ -30,6 +31,7 @@ export class Turn {
   readonly usage = noUsage();
   /** Codex's running count for each thread, by which a repeated report is known. */
   private readonly totals = new Map<string, number>();
+  private readonly stoppedSubAgents = new Set<string>();
   private usedSubAgents = false;
   private hasActed = false;
   private interrupted = false;
@@ -50,7 +52,7 @@ export class Turn {
     return this.totals.get(this.options.threadId) ?? 0;
   }
 
-  /** Resolves when the turn is over and its commands are gone, however it ended. `begin` starts it, or a new try. */
+  /** Resolves when the turn is over and Codex has stopped its commands, however it ended. `begin` starts it, or a new try. */
   async run(begin: (isRetry: boolean) => Promise<unknown>): Promise<'completed' | 'interrupted'> {
     const { threadId, signal: cancelled } = this.options;
     const stopListening = this.server.listen(threadId, {
@@ -86,6 +88,12 @@ export class Turn {
     }
   }
 
+  /** Ends what is left after `run`. An interrupt can stop a command before Codex has reported it. */
+  async endLostCommands(): Promise<void> {
+    if (this.hasActed || this.interrupted)
+      await Promise.all([this.options.threadId, ...this.stoppedSubAgents].map(endCommandsOfThread));
+  }
+
   async steer(input: v2.UserInput[]): Promise<void> {
     const expectedTurnId = await this.started.promise;
     await this.server
@@ -111,8 +119,7 @@ export class Turn {
 
   /** Codex lets a sub-agent go on after the turn that started it, with that turn's right to write. */
   private async stopSubAgents(): Promise<void> {
-    const { server } = this;
-    const stopped = new Set<string>();
+    const { server, stoppedSubAgents: stopped } = this;
     const next = () =>
       server.agents
         .under(this.options.threadId)

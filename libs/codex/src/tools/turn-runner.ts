@@ -153,6 +153,7 @@ export class TurnRunner {
       ? 'interrupted'
       : await job.track(turn, turn.run(begin)).catch((failure: unknown) => ({ failure }));
     await this.stopScripts(message.side ?? job.key, thread);
+    await turn.endLostCommands();
     const finished = await site.finish();
     await this.keep(message.side ?? job.call.run.sessionId, thread, turn, finished.edits);
     const warnings = [...site.warnings, ...otherEffort, ...finished.warnings];
