@@ -49,6 +49,25 @@ test('workers that start together start each backend once, stop it again, and no
   expect(site.journal('plain', 'asked').map(({ method }) => method)).toEqual(['tools/list']);
 });
 
+test('a worker that is slow to boot does not learn again what another has learnt meanwhile', async () => {
+  const backends = { own: forEachUser('own') };
+  site.configure({ backends });
+  // This holds the process before the gateway's code is loaded, until a line arrives on its stdin.
+  const hold = "import { readSync } from 'node:fs'; console.log('held'); readSync(0, Buffer.alloc(1));";
+  writeFileSync(site.path('hold.mjs'), hold);
+  const slow = site.spawn(['worker'], { NODE_OPTIONS: `--import=${site.path('hold.mjs')}` });
+  await until(() => slow.stdout.includes('held'));
+  const quick = await site.start('worker');
+  await site.learnt('own');
+  await quick.stop();
+  slow.child.stdin.write('\n');
+  await slow.ready();
+  // A backend that is added later is learnt later, so by then the worker has dealt with the first.
+  site.configure({ backends: { ...backends, added: forEachUser('added') } });
+  await site.learnt('added');
+  expect(starts('own')).toHaveLength(1);
+});
+
 test("what a user's own instance says replaces the probe's word, for that user alone", async () => {
   const server = await site.configure({ backends: { own: forEachUser('own') } }).start('serve');
   const [alice, bob] = [await site.addUser('alice', '*'), await site.addUser('bob', '*')];

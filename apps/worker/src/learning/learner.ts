@@ -42,6 +42,7 @@ export class Learner {
   private readonly tasks = new Map<string, Task>();
   private readonly underWay = new Set<Promise<void>>();
   private turnsTaken = 0;
+  private hasLooked = false;
   private stopLooking?: () => void;
 
   constructor(
@@ -72,12 +73,15 @@ export class Learner {
   private look(): void {
     const { context, serves } = this.options;
     const { backends } = context.config.current;
+    // Workers that are started together can be ready seconds apart, so the first tasks date from the start of the process.
+    const since = Date.now() - (this.hasLooked ? 0 : process.uptime() * 1000);
+    this.hasLooked = true;
     for (const name of this.tasks.keys()) if (!backends.has(name)) this.tasks.delete(name);
     for (const backend of [...backends.values()].filter(({ name }) => serves(name))) {
       const { name, fingerprint } = backend;
       let task = this.tasks.get(name);
       if (task?.fingerprint !== fingerprint)
-        this.tasks.set(name, (task = { fingerprint, since: Date.now(), dueAt: 0, failures: 0 }));
+        this.tasks.set(name, (task = { fingerprint, since, dueAt: 0, failures: 0 }));
       if (this.stopLooking && task.dueAt <= Date.now() && this.turnsTaken < AT_ONCE)
         this.begin(backend, task);
     }
