@@ -16,6 +16,8 @@ const sharedByApps = [
   'runs',
   'catalog',
   'monitoring',
+  'added-backends',
+  'team',
 ];
 
 /** What each project may import. Imports point one way, towards core. */
@@ -33,6 +35,8 @@ const mayImport = {
   runs: ['core', 'config', 'store', 'queue', 'access'],
   catalog: ['core', 'config', 'store', 'queue', 'access', 'runs'],
   monitoring: ['core', 'store', 'queue', 'runs'],
+  'added-backends': ['core', 'config', 'network', 'store', 'access', 'connections'],
+  team: ['core', 'config', 'store', 'access', 'connections', 'runs'],
   api: sharedByApps,
   worker: [...sharedByApps, 'sandbox', 'backends', 'codex'],
   cli: [...sharedByApps, 'sandbox', 'codex', 'api', 'worker'],
@@ -99,7 +103,7 @@ export default defineConfig(
     rules: forbid('^(node:)?(fs|net|https?|child_process)(/|$)', 'core does no I/O.'),
   },
   {
-    files: ['{apps/*,libs/{access,connections,runs,catalog,monitoring}}/src/**/*.ts'],
+    files: ['{apps/*,libs/{access,connections,runs,catalog,monitoring,added-backends,team}}/src/**/*.ts'],
     ignores: [...tests, '**/*-queries.ts'],
     rules: {
       'no-restricted-syntax': [

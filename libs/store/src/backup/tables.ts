@@ -11,6 +11,7 @@ const NOT_KEPT = [
   'subscriptions',
   'rate_limits',
   'announcements',
+  'backend_trials',
 ];
 
 export interface Table {
