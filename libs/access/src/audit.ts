@@ -52,6 +52,7 @@ export async function writeAudit(orm: Orm, actor: Actor, entry: AuditEntry): Pro
 }
 
 export interface AuditFilter {
+  /** It also finds what its present holder did under their earlier names. */
   userName?: string;
   /** An action, or its beginning such as `token.`. */
   action?: string;
@@ -67,10 +68,18 @@ export interface AuditFilter {
 /** The newest `limit` records that match, newest first. */
 export async function readAudit(db: Database, filter: AuditFilter): Promise<AuditRecord[]> {
   const { userName, action, outcome, backend, since, until, before, limit } = filter;
+  const formerNames =
+    userName === undefined
+      ? []
+      : await db.orm((orm) => orm.formerName.findMany({ where: { user: { name: userName } } }));
+  const earlier = formerNames.map((each) => ({
+    userName: each.name,
+    at: { gte: each.since, lt: each.until },
+  }));
   const rows = await db.orm((orm) =>
     orm.auditRecord.findMany({
       where: {
-        userName,
+        ...(earlier.length > 0 ? { OR: [{ userName }, ...earlier] } : { userName }),
         outcome,
         backend,
         action: { startsWith: action },

@@ -1,10 +1,10 @@
-import { createHmac, timingSafeEqual } from 'node:crypto';
-import { type Caller, sha256, ToolgateError } from '@toolgate/core';
+import { createHmac } from 'node:crypto';
+import { type Caller, isSameSecret, sha256, ToolgateError } from '@toolgate/core';
 import type { Database } from '@toolgate/store';
 import { LRUCache } from 'lru-cache';
 import { findEnabledUser, findTokenHolder } from './caller-queries.js';
 import { tokenShape } from './token-format.js';
-import { ADMIN } from './users.js';
+import { ADMIN } from './user-record.js';
 
 /** How long a revoked token or a changed permission can go unnoticed. Longer would save only a query. */
 const CACHE_MS = 500;
@@ -26,8 +26,7 @@ export class Authenticator {
 
   async byToken(token: string): Promise<Caller> {
     const [hash, bootstrap] = [sha256(token), this.bootstrapToken()];
-    if (bootstrap && timingSafeEqual(Buffer.from(hash), Buffer.from(bootstrap.hash)))
-      return this.byId(bootstrap.id);
+    if (bootstrap && isSameSecret(hash, bootstrap.hash)) return this.byId(bootstrap.id);
     const shape = tokenShape(token);
     if (shape === 'damaged') {
       throw unauthorized(

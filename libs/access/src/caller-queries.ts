@@ -4,7 +4,8 @@ import { type Database, sql } from '@toolgate/store';
 /** `last used` is this coarse, so that a busy token is not a write for each request. */
 const LAST_USE_STEP = '1 minute';
 
-const USER = sql`json_build_object('id', u.id, 'name', u.name, 'admin', u.admin, 'allow', u.allow)`;
+const USER = sql`json_build_object('id', u.id, 'name', u.name, 'admin', u.admin, 'allow', u.allow, 'groups', ARRAY(
+  SELECT json_build_object('name', g.name, 'allow', g.allow) FROM memberships m JOIN groups g ON g.id = m.group_id WHERE m.user_id = u.id))`;
 
 /** A token with its user as they are now. `fault` says why it no longer works. One that works is noted as used. */
 export async function findTokenHolder(db: Database, token: { hash: string } | { id: string }) {

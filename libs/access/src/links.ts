@@ -14,7 +14,7 @@ import type { Database, Orm } from '@toolgate/store';
 import { type Actor, writeAudit } from './audit.js';
 import type { Cipher } from './cipher.js';
 import { expiryAfter, stateOf } from './tokens.js';
-import { findUser } from './users.js';
+import { findUser } from './user-record.js';
 import { giveUseBack, takeUse } from './link-queries.js';
 
 const DEFAULT_LIFE_S = 7 * 86_400;
@@ -32,7 +32,7 @@ export interface Link extends FixedCall {
   tokenId: string;
   user: string;
   label: string;
-  state: 'active' | 'expired' | 'revoked' | 'used_up';
+  state: 'active' | 'expired' | 'revoked' | 'used_up' | 'user_disabled';
   uses: number;
   maxUses: number | null;
   createdAt: Date;
@@ -40,7 +40,7 @@ export interface Link extends FixedCall {
 }
 
 const hashOf = (id: string) => sha256(`link:${id}`);
-const include = { token: { include: { user: { select: { name: true } } } } } as const;
+const include = { token: { include: { user: { select: { name: true, disabledAt: true } } } } } as const;
 type Row = Awaited<ReturnType<typeof findRows>>[number];
 
 const findRows = (orm: Orm, token: { hash?: string; id?: string; userId?: string }) =>

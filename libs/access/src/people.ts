@@ -1,11 +1,14 @@
 import { printable, randomText, sha256, ToolgateError } from '@toolgate/core';
 import type { Database, Orm } from '@toolgate/store';
 import { type Actor, writeAudit } from './audit.js';
+import { type Identity, link, providerAt, userFor } from './identities.js';
+import { followProvider } from './memberships.js';
 import { checkPassword, hashPassword } from './passwords.js';
-import { endSignIns, findUser, type User } from './users.js';
+import { endSignIns, findUser, findUsers, type User } from './user-record.js';
 
 const LIFE_S = { invite: 7 * 86_400, browser: 14 * 86_400 };
 type Kind = keyof typeof LIFE_S;
+type Holder = Pick<User, 'id' | 'name'>;
 
 export type WayIn = 'password' | 'single_sign_on' | 'invited' | 'none';
 
@@ -13,12 +16,6 @@ export type WayIn = 'password' | 'single_sign_on' | 'invited' | 'none';
 export interface SignIn {
   cookie: string;
   lifeS: number;
-}
-
-/** Who the team's identity provider says has signed in. */
-export interface Identity {
-  subject: string;
-  verifiedEmail?: string;
 }
 
 const spent = () =>
@@ -32,12 +29,16 @@ export class People {
   constructor(private readonly db: Database) {}
 
   /** The secret of a one-time link. It replaces the user's earlier ones, and also serves to reset a password. */
-  invite(actor: Actor, userName: string): Promise<{ secret: string; expiresAt: Date }> {
+  invite(
+    actor: Actor,
+    userName: string,
+    { unvouched = false } = {},
+  ): Promise<{ secret: string; expiresAt: Date }> {
     return this.db.transaction(async (orm) => {
       const user = await findUser(orm, userName);
       await orm.pass.deleteMany({ where: { userId: user.id, kind: 'invite' } });
       await writeAudit(orm, actor, { action: 'user.invite', outcome: 'done', detail: { user: userName } });
-      return issue(orm, 'invite', user);
+      return issue(orm, 'invite', user, unvouched);
     });
   }
 
@@ -49,22 +50,18 @@ export class People {
 
   async accept(secret: string, way: { password: string } | Identity, address: string): Promise<SignIn> {
     const user = await this.invited(secret);
-    const data =
-      'password' in way ? { passwordHash: await hashPassword(way.password) } : { subject: way.subject };
+    const passwordHash = 'password' in way ? await hashPassword(way.password) : null;
     return this.db.transaction(async (orm) => {
-      if ((await orm.pass.deleteMany({ where: { hash: sha256(secret) } })).count === 0) throw spent();
-      if (
-        data.subject !== undefined &&
-        (await orm.user.count({ where: { subject: data.subject, id: { not: user.id } } })) > 0
-      ) {
-        throw new ToolgateError(
-          'conflict',
-          'That account already signs in as another user. Use another, or set a password.',
-        );
-      }
+      const where = { hash: sha256(secret) };
+      const unvouched = (await orm.pass.findUnique({ where }))?.unvouched;
+      if ((await orm.pass.deleteMany({ where })).count === 0) throw spent();
       // Whoever had got in the old way keeps nothing.
       await endSignIns(orm, user.id);
-      await orm.user.update({ where: { id: user.id }, data: { passwordHash: null, subject: null, ...data } });
+      await orm.user.update({ where: { id: user.id }, data: { passwordHash, subject: null, unvouched } });
+      if ('subject' in way) {
+        await link(orm, user, way.subject);
+        if (way.groups) await followProvider(orm, providerAt(address), user, way.groups);
+      }
       return begin(orm, user, address, 'invitation');
     });
   }
@@ -82,22 +79,11 @@ export class People {
     return this.db.transaction((orm) => begin(orm, user, address, 'password'));
   }
 
-  /** Never makes a user: they have linked this identity by an invitation, or are named by its verified address. */
-  signInAs({ subject, verifiedEmail }: Identity, address: string): Promise<SignIn> {
+  /** A member of one of `openGroups` at the provider becomes a user at their first sign-in. */
+  signInAs(identity: Identity, openGroups: string[], address: string): Promise<SignIn> {
     return this.db.transaction(async (orm) => {
-      const user =
-        (await orm.user.findUnique({ where: { subject } })) ??
-        (verifiedEmail?.includes('@')
-          ? await orm.user.findFirst({
-              where: { name: printable(verifiedEmail.toLowerCase()), subject: null },
-            })
-          : null);
-      if (user?.disabledAt !== null)
-        throw new ToolgateError(
-          'forbidden',
-          "That account has no user here. Ask the gateway's admin for an invitation.",
-        );
-      await orm.user.update({ where: { id: user.id }, data: { subject } });
+      const user = await userFor(orm, identity, openGroups, address);
+      if (identity.groups) await followProvider(orm, providerAt(address), user, identity.groups);
       return begin(orm, user, address, 'single sign-on');
     });
   }
@@ -106,7 +92,7 @@ export class People {
   async waysIn(userName?: string): Promise<Map<string, WayIn>> {
     const invitations = { where: { kind: 'invite', expiresAt: { gt: new Date() } } };
     const users = await this.db.orm((orm) =>
-      orm.user.findMany({ where: { name: userName }, include: { passes: invitations } }),
+      orm.user.findMany({ where: { name: userName, removedAt: null }, include: { passes: invitations } }),
     );
     const wayOf = ({ passwordHash, subject, passes }: (typeof users)[number]): WayIn => {
       if (passwordHash !== null) return 'password';
@@ -123,8 +109,7 @@ export class People {
     passwords: { current: string; next: string },
     cookie: string,
   ): Promise<void> {
-    const stored = await this.db.orm((orm) => orm.user.findUnique({ where: { id: user.id } }));
-    if (!(await checkPassword(passwords.current, stored?.passwordHash))) {
+    if (!(await this.hasPassword(user, passwords.current))) {
       throw new ToolgateError(
         'bad_request',
         "The current password is wrong. If you have forgotten it, ask the gateway's admin for a new invitation.",
@@ -138,6 +123,15 @@ export class People {
     });
   }
 
+  async hasPassword({ id }: User, password: string): Promise<boolean> {
+    const stored = await this.db.orm((orm) => orm.user.findUnique({ where: { id } }));
+    return checkPassword(password, stored?.passwordHash);
+  }
+
+  async hasIdentity({ id }: User, { subject }: Identity): Promise<boolean> {
+    return (await this.db.orm((orm) => orm.user.count({ where: { id, subject } }))) > 0;
+  }
+
   signedIn(cookie: string): Promise<User | undefined> {
     return this.holder('browser', cookie);
   }
@@ -147,18 +141,24 @@ export class People {
   }
 
   private async holder(kind: Kind, secret: string): Promise<User | undefined> {
-    const where = { hash: sha256(secret), kind, expiresAt: { gt: new Date() }, user: { disabledAt: null } };
-    return (await this.db.orm((orm) => orm.pass.findFirst({ where, select: { user: true } })))?.user;
+    const pass = { hash: sha256(secret), kind, expiresAt: { gt: new Date() } };
+    const [user] = await this.db.orm((orm) => findUsers(orm, { disabledAt: null, passes: { some: pass } }));
+    return user;
   }
 }
 
-async function issue(orm: Orm, kind: Kind, user: User): Promise<{ secret: string; expiresAt: Date }> {
+async function issue(
+  orm: Orm,
+  kind: Kind,
+  user: Holder,
+  unvouched = false,
+): Promise<{ secret: string; expiresAt: Date }> {
   const [secret, expiresAt] = [randomText(40), new Date(Date.now() + LIFE_S[kind] * 1000)];
-  await orm.pass.create({ data: { hash: sha256(secret), kind, userId: user.id, expiresAt } });
+  await orm.pass.create({ data: { hash: sha256(secret), kind, userId: user.id, expiresAt, unvouched } });
   return { secret, expiresAt };
 }
 
-async function begin(orm: Orm, user: User, address: string, by: string): Promise<SignIn> {
+async function begin(orm: Orm, user: Holder, address: string, by: string): Promise<SignIn> {
   await writeAudit(
     orm,
     { userName: user.name, door: 'browser', address },

@@ -1,10 +1,11 @@
 import { type Database, sql } from '@toolgate/store';
 
-/** Every encrypted column. A value's purpose also tells its row from the others. */
+/** Every encrypted column whose values last. A value's purpose also tells its row from the others. */
 export const SEALED_COLUMNS = [
   { table: sql`secrets`, column: sql`sealed`, purpose: sql`'secret:' || user_id || ':' || name` },
   { table: sql`links`, column: sql`sealed`, purpose: sql`'link:' || token_id` },
   { table: sql`connections`, column: sql`sealed`, purpose: sql`'connection:' || backend || ':' || owner` },
+  { table: sql`added_backends`, column: sql`sealed`, purpose: sql`'backend:' || name` },
   { table: sql`oauth_records`, column: sql`sealed`, purpose: sql`id` },
   { table: sql`codex_threads`, column: sql`patch`, purpose: sql`'patch:' || session_id` },
   { table: sql`codex_threads`, column: sql`originals`, purpose: sql`'originals:' || session_id` },

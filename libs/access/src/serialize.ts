@@ -1,11 +1,24 @@
 // How the command line and the management API give these things out. Programs depend on the names.
 import type { AuditRecord } from './audit.js';
+import type { Group } from './groups.js';
 import type { Link } from './links.js';
 import { stateOf, type Token } from './tokens.js';
-import type { User } from './users.js';
+import type { User } from './user-record.js';
 
-export function userJson({ id, name, admin, allow, disabledAt, createdAt }: User) {
-  return { id, name, admin, allow, disabled: disabledAt !== null, created_at: createdAt };
+export function userJson({ id, name, admin, allow, groups, disabledAt, createdAt }: User) {
+  const names = groups.map((group) => group.name);
+  return { id, name, admin, allow, groups: names, disabled: disabledAt !== null, created_at: createdAt };
+}
+
+export function groupJson({ name, allow, members, createdAt }: Group) {
+  const namesOf = (those: Group['members']) => those.map((member) => member.name);
+  return {
+    name,
+    allow,
+    members: namesOf(members),
+    members_by_provider: namesOf(members.filter(({ byProvider }) => byProvider)),
+    created_at: createdAt,
+  };
 }
 
 export function tokenJson(token: Token) {

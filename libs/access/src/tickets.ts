@@ -1,5 +1,5 @@
-import { createHmac, timingSafeEqual } from 'node:crypto';
-import { randomText, ToolgateError } from '@toolgate/core';
+import { createHmac } from 'node:crypto';
+import { isSameSecret, randomText, ToolgateError } from '@toolgate/core';
 
 /** Outlasts a conversation, but not by much: tickets end up in chat logs. */
 const LIFE_S = 24 * 3600;
@@ -25,8 +25,7 @@ export class Tickets {
   read(text: string): Ticket {
     const cut = text.lastIndexOf('-');
     const body = text.slice(0, cut);
-    const [given, expected] = [Buffer.from(text.slice(cut + 1)), Buffer.from(this.sign(body))];
-    if (given.length !== expected.length || !timingSafeEqual(given, expected)) {
+    if (!isSameSecret(text.slice(cut + 1), this.sign(body))) {
       throw new ToolgateError(
         'unauthorized',
         'This URL is cut short or changed. Open it exactly as it was given.',

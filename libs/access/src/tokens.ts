@@ -2,13 +2,13 @@ import { checkPattern, newId, printable, quote, sha256, ToolgateError } from '@t
 import type { Database } from '@toolgate/store';
 import { type Actor, writeAudit } from './audit.js';
 import { generateToken, tokenShape } from './token-format.js';
-import { findUser } from './users.js';
+import { findUser } from './user-record.js';
 
 const DEFAULT_LIFE_S = 90 * 86_400;
 
 export interface Token {
   id: string;
-  user: { name: string };
+  user: { name: string; disabledAt: Date | null };
   /** Set for an OAuth grant. */
   clientId: string | null;
   label: string;
@@ -23,6 +23,8 @@ export interface Token {
 export interface TokenOptions {
   /** Makes it an OAuth grant. */
   clientId?: string;
+  /** For a grant at a tool set's URL. */
+  toolSetId?: string;
   label?: string;
   allow?: string[];
   readOnly?: boolean;
@@ -33,12 +35,16 @@ export interface TokenOptions {
 export const expiryAfter = (lifeS: number) =>
   lifeS === Infinity ? null : new Date(Date.now() + lifeS * 1000);
 
-export function stateOf({ revokedAt, expiresAt }: Pick<Token, 'revokedAt' | 'expiresAt'>) {
+export function stateOf({ revokedAt, expiresAt, user }: Pick<Token, 'revokedAt' | 'expiresAt' | 'user'>) {
   if (revokedAt) return 'revoked';
-  return expiresAt && expiresAt <= new Date() ? 'expired' : 'active';
+  if (expiresAt && expiresAt <= new Date()) return 'expired';
+  return user.disabledAt ? 'user_disabled' : 'active';
 }
 
-const shown = { omit: { hash: true }, include: { user: { select: { name: true } } } } as const;
+const shown = {
+  omit: { hash: true },
+  include: { user: { select: { name: true, disabledAt: true } } },
+} as const;
 
 export class Tokens {
   constructor(private readonly db: Database) {}
@@ -58,6 +64,7 @@ export class Tokens {
           id,
           userId: user.id,
           clientId: options.clientId,
+          toolSetId: options.toolSetId,
           hash: sha256(value),
           label: printable(label),
           allow,
@@ -76,6 +83,14 @@ export class Tokens {
       const userId = userName === undefined ? undefined : (await findUser(orm, userName)).id;
       return orm.token.findMany({ ...shown, where: { userId, link: null }, orderBy: { createdAt: 'asc' } });
     });
+  }
+
+  /** The labels of these tokens, apps and links, by id. */
+  async labelsOf(ids: string[]): Promise<Map<string, string>> {
+    const rows = await this.db.orm((orm) =>
+      orm.token.findMany({ where: { id: { in: ids } }, select: { id: true, label: true } }),
+    );
+    return new Map(rows.map(({ id, label }) => [id, label]));
   }
 
   /** Takes the token's id, or its value, which is what one has when a token has leaked. With `owner`, only theirs. */

@@ -6,6 +6,7 @@ export type ErrorCode =
   | 'bad_request'
   | 'unauthorized'
   | 'forbidden'
+  | 'needs_confirmation'
   | 'not_run'
   | 'denied'
   | 'approval_expired'
@@ -21,6 +22,7 @@ export type ErrorCode =
   | 'rate_limited'
   | 'too_many_runs'
   | 'backlog_full'
+  | 'budget_spent'
   | 'backend_failed'
   | 'missing_secret'
   | 'needs_connection'
@@ -39,6 +41,7 @@ export type ErrorCode =
   | 'backend_not_ready'
   | 'database_away'
   | 'queue_away'
+  | 'registry_away'
   | 'bad_config'
   | 'cannot_start'
   | 'internal';

@@ -55,11 +55,15 @@ export { blankOut, matchesWildcard, nearestNames, printable, quote } from './tex
 export {
   type Caller,
   checkPattern,
+  type Grant,
+  grantsOf,
   inPerson,
   isNarrowed,
   mayCall,
   mayName,
   mayUseBackend,
+  namesBackend,
+  namesTool,
 } from './tools/permissions.js';
 export {
   joinFiles,
@@ -84,7 +88,7 @@ export {
   SESSION_USE,
   type Tool,
 } from './tools/tool.js';
-export { newId, randomText, sha256 } from './text/ids.js';
+export { isSameSecret, newId, randomText, sha256 } from './text/ids.js';
 export {
   fromRunError,
   hasEnded,
@@ -114,3 +118,4 @@ export type { Span, Tracer } from './telemetry/tracer.js';
 export { batched, groupBy } from './async/batched.js';
 export { writeGathered } from './async/write-gathered.js';
 export { OneAtATime } from './async/one-at-a-time.js';
+export type { Settled } from './runs/settled.js';

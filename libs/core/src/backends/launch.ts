@@ -34,6 +34,8 @@ export interface Confinement {
   network: HostRule[] | 'any';
   /** The gateway's own files, which stay out of sight even inside those folders. */
   hidden: string[];
+  /** Whether a script among the arguments is shown to the program, with the code around it. */
+  showsScript: boolean;
   userDir?: string;
   /** Where `npx` and `uvx` keep what they download for this backend. */
   packagesDir?: string;

@@ -3,7 +3,7 @@ import { matchesWildcard } from '../text/names.js';
 import { checkPattern, mayCall, mayUseBackend } from './permissions.js';
 
 const caller = (user, token = {}) => ({
-  user: { admin: false, allow: [], ...user },
+  user: { admin: false, allow: [], groups: [], ...user },
   token: { allow: [], readOnly: false, ...token },
 });
 

@@ -4,9 +4,25 @@ import { isReadOnly, type Tool } from './tool.js';
 
 /** Who is calling: a user, through one of their tokens. */
 export interface Caller {
-  user: { id: string; name: string; admin: boolean; allow: string[] };
+  user: {
+    id: string;
+    name: string;
+    admin: boolean;
+    /** Their own patterns. Those of their groups count too. */
+    allow: string[];
+    groups: { name: string; allow: string[] }[];
+  };
   /** An empty `allow` leaves the user's patterns as they are. */
   token: { id: string; allow: string[]; readOnly: boolean };
+  /** Set at a tool set's URL. Like a token, it can only narrow. */
+  set?: { name: string; tools: string[]; maxResultChars: number | null };
+}
+
+/** A reason that a user may call a tool. */
+export interface Grant {
+  pattern: string;
+  /** Null for a pattern of their own. */
+  group: string | null;
 }
 
 /** A user who acts in person, narrowed by no token. Their own id stands in for a token's. */
@@ -28,21 +44,36 @@ export function checkPattern(pattern: string): void {
   );
 }
 
-function bothAllow({ user, token }: Caller, covers: (pattern: string) => boolean): boolean {
-  return (user.admin || user.allow.some(covers)) && (token.allow.length === 0 || token.allow.some(covers));
+function allAllow({ user, token, set }: Caller, covers: (pattern: string) => boolean): boolean {
+  return (
+    (user.admin || user.allow.some(covers) || user.groups.some(({ allow }) => allow.some(covers))) &&
+    (token.allow.length === 0 || token.allow.some(covers)) &&
+    (set?.tools.some(covers) ?? true)
+  );
+}
+
+export const namesBackend = (pattern: string, backend: string) => matchesWildcard(split(pattern)[0], backend);
+
+export function namesTool(pattern: string, backend: string, toolName: string): boolean {
+  const [backends, tools] = split(pattern);
+  return matchesWildcard(backends, backend) && matchesWildcard(tools, toolName);
 }
 
 /** Whether the caller's patterns mention this backend at all. */
 export function mayUseBackend(caller: Caller, backend: string): boolean {
-  return bothAllow(caller, (pattern) => matchesWildcard(split(pattern)[0], backend));
+  return allAllow(caller, (pattern) => namesBackend(pattern, backend));
 }
 
 /** Whether the caller's patterns cover this name, whatever the tool turns out to be. */
 export function mayName(caller: Caller, backend: string, toolName: string): boolean {
-  return bothAllow(caller, (pattern) => {
-    const [backends, tools] = split(pattern);
-    return matchesWildcard(backends, backend) && matchesWildcard(tools, toolName);
-  });
+  return allAllow(caller, (pattern) => namesTool(pattern, backend, toolName));
+}
+
+/** All of a user's patterns, each with where it comes from. */
+export function grantsOf({ allow, groups }: Caller['user']): Grant[] {
+  return [{ name: null, allow }, ...groups].flatMap((holder) =>
+    holder.allow.map((pattern) => ({ pattern, group: holder.name })),
+  );
 }
 
 export function mayCall(caller: Caller, backend: string, tool: Tool): boolean {
@@ -50,6 +81,6 @@ export function mayCall(caller: Caller, backend: string, tool: Tool): boolean {
 }
 
 /** A narrowed token must not read what its user did through a wider one. */
-export function isNarrowed({ token }: Caller): boolean {
-  return token.readOnly || token.allow.length > 0;
+export function isNarrowed({ token, set }: Caller): boolean {
+  return token.readOnly || token.allow.length > 0 || set !== undefined;
 }
