@@ -6,10 +6,11 @@ export const MINIMAL = ['PATH', 'HOME', 'USER', 'LOGNAME', 'SHELL', 'LANG', 'LC_
 
 const bothCases = (...names: string[]) => names.flatMap((name) => [name, name.toLowerCase()]);
 
-/** How this machine reaches the network: its proxy, and the certificates that it trusts. */
-const NETWORK = [
-  ...bothCases('HTTP_PROXY', 'HTTPS_PROXY', 'ALL_PROXY', 'NO_PROXY'),
-  ...['NODE_USE_ENV_PROXY', 'NODE_EXTRA_CA_CERTS', 'NODE_USE_SYSTEM_CA', 'UV_NATIVE_TLS'],
+const PROXY = [...bothCases('HTTP_PROXY', 'HTTPS_PROXY', 'ALL_PROXY', 'NO_PROXY'), 'NODE_USE_ENV_PROXY'];
+
+/** The certificates that this machine trusts. */
+const CERTIFICATES = [
+  ...['NODE_EXTRA_CA_CERTS', 'NODE_USE_SYSTEM_CA', 'UV_NATIVE_TLS'],
   ...['SSL_CERT_FILE', 'SSL_CERT_DIR', 'REQUESTS_CA_BUNDLE', 'CURL_CA_BUNDLE', 'GIT_SSL_CAINFO', 'PIP_CERT'],
 ];
 
@@ -25,9 +26,20 @@ export const isLauncher = (command = '') => ['npx', 'uvx', 'bunx', 'pipx'].inclu
 /** The patterns of the names that this program gets. */
 export const usualVariables = (command: string | undefined) => [
   ...MINIMAL,
-  ...NETWORK,
+  ...PROXY,
+  ...CERTIFICATES,
   ...(isLauncher(command) ? PACKAGES : []),
 ];
+
+/** The same for a backend that the file does not have. Those for packages reach only its download, and not the server. */
+export const fewestVariables = (command = '') => [
+  ...['PATH', 'LANG', 'TZ'],
+  ...CERTIFICATES,
+  ...(['npx', 'uvx'].includes(basename(command)) ? PACKAGES : []),
+];
+
+/** Whether a variable, a header or an option of this name is likely to hold a secret. */
+export const isSecretName = (name: string) => /key|token|secret|passw|credential|auth|cookie|dsn/i.test(name);
 
 /** The passwords in values such as a proxy's URL. */
 export const passwordsIn = (values: string[]) =>

@@ -13,6 +13,9 @@ const SYSTEM_SECRETS =
     ? ['/etc/shadow', '/etc/shadow-', '/etc/gshadow', '/etc/gshadow-', '/etc/ssh', '/etc/ssl/private']
     : [];
 
+/** A workspace that names no users is everyone's. */
+const isOpenTo = ({ users }: { users?: string[] }, userName: string) => users?.includes(userName) ?? true;
+
 /** The Codex that a checkout has as a devDependency. An installed package has none. */
 function pinnedCodex(): string | undefined {
   try {
@@ -51,7 +54,7 @@ export function toCodexLaunch(
   };
 
   const named = Object.entries(template.workspaces ?? {}).map(([name, entry]) => ({
-    isUsers: entry.users?.includes(user.name) ?? true,
+    isUsers: isOpenTo(entry, user.name),
     workspace: resolveWorkspace(name, entry, { file, fill, secrets: context.user?.secrets }),
   }));
   const operatorHome = program.env.CODEX_HOME ?? operatorsCodexHome(env);
@@ -104,4 +107,18 @@ function providerSecrets({ model_providers: providers }: JsonObject, env: Variab
       ),
     ])
     .filter((value): value is string => typeof value === 'string' && value.length >= 8);
+}
+
+/** What a user may know of their workspaces, with nothing resolved. A backend that is not Codex has none. */
+export function workspacesOf({ kind, template }: BackendConfig, userName: string) {
+  if (kind !== 'codex') return [];
+  const named = Object.entries(template.workspaces ?? {})
+    .filter(([, entry]) => isOpenTo(entry, userName))
+    .map(([name, entry]) => ({
+      name,
+      readOnly: entry.read_only,
+      hasFolder: entry.path !== undefined,
+      pushes: entry.push,
+    }));
+  return [{ name: SCRATCH, readOnly: false, hasFolder: true, pushes: false }, ...named];
 }

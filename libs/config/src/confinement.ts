@@ -13,9 +13,17 @@ type Program = Omit<ProcessLaunch, 'kind'>;
 /** The sandbox has its own of these, unless the backend's `env` says otherwise. */
 const PRIVATE = ['HOME', 'TMPDIR'];
 
+/**
+ * Left to themselves, npm runs code from a dependency that is a git repository, and uv from one that has no wheel. Even a
+ * wheel's code runs when uv starts Python, so uv is not shown the operator's settings, which may hold a password.
+ */
+const GUARDED = { npm_config_allow_git: 'none', UV_NO_BUILD: '1', UV_CONFIG_FILE: '/dev/null' };
+
+const isIndexLogin = ([key, value]: [string, string]) => /^(UV|PIP)_/.test(key) && value.includes('@');
+
 /** Adds a backend's sandbox to the launch of its program. `fill` expands placeholders. */
 export function confined(
-  { name, template, file }: BackendConfig,
+  { name, template, file, added }: BackendConfig,
   { read, write, network }: SandboxEntry,
   program: Program,
   context: LaunchContext,
@@ -31,7 +39,8 @@ export function confined(
   const variables = Object.entries(program.env).filter(([key]) => !PRIVATE.includes(key) || key in written);
   const path = (each: string) => resolve(file.dir, fill(each));
   // A bundled server's script comes before the arguments that were written.
-  const added = program.args.length - (template.args ?? []).length;
+  const bundled = program.args.length - (template.args ?? []).length;
+  const isFromConsole = added?.byOperator === false;
   const confinement: Confinement = {
     read: read.map(path),
     write: write.map(path),
@@ -53,12 +62,19 @@ export function confined(
       join(homeOf(workerEnv), '.pgpass'),
       resolve(operatorsCodexHome(workerEnv)),
     ],
+    showsScript: !isFromConsole || bundled > 0,
     userDir: user?.dir,
     packagesDir: packagesDir && join(packagesDir, name),
     common: {
       read: read.filter((each) => !dependsOnUser(each)).map(path),
-      args: program.args.map((arg, at) => (dependsOnUser(template.args?.[at - added] ?? '') ? '' : arg)),
-      env: Object.fromEntries(variables.filter(([key]) => !dependsOnUser(written[key] ?? ''))),
+      args: program.args.map((arg, at) => (dependsOnUser(template.args?.[at - bundled] ?? '') ? '' : arg)),
+      // A download can read the operator's credentials for a registry, so no variable from the console may steer it.
+      env: isFromConsole
+        ? {
+            ...Object.fromEntries(variables.filter((each) => !(each[0] in written) && !isIndexLogin(each))),
+            ...GUARDED,
+          }
+        : Object.fromEntries(variables.filter(([key]) => !dependsOnUser(written[key] ?? ''))),
     },
   };
   return { ...program, env: Object.fromEntries(variables), confinement };

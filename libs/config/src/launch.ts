@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { basename, dirname, resolve } from 'node:path';
 import { type Launch, matchesWildcard, ToolgateError } from '@toolgate/core';
-import { MINIMAL, passwordsIn, usualVariables } from './child-environment.js';
+import { fewestVariables, isSecretName, MINIMAL, passwordsIn, usualVariables } from './child-environment.js';
 import { toCodexLaunch } from './codex-launch.js';
 import { confined } from './confinement.js';
 import { dependsOnUser, parsePlaceholders } from './placeholders.js';
@@ -11,7 +11,6 @@ import { expandHome, homeOf, type LaunchContext, variable } from './variables.js
 import { withoutLinks } from './workspaces.js';
 
 const GATEWAYS_OWN = ['TOOLGATE_*', 'FREEMYGPT_*', 'DATABASE_URL*', 'REDIS_URL*', 'PGPASSWORD', 'PGPASSFILE'];
-const SECRET_NAME = /key|token|secret|passw|credential|auth|cookie|dsn/i;
 /** Blanking out a shorter value would garble messages, and it is no secret. */
 const SHORTEST_SECRET = 6;
 
@@ -50,7 +49,7 @@ export function expand(
       return piece.kind === 'user' ? user.name : user.dir;
     }
     const found = variable(env, piece.name);
-    if (found !== undefined) note(piece.name, found, SECRET_NAME.test(piece.name));
+    if (found !== undefined) note(piece.name, found, isSecretName(piece.name));
     const filled = found ?? piece.fallback;
     if (filled !== undefined) return filled;
     throw new ToolgateError(
@@ -62,14 +61,16 @@ export function expand(
 }
 
 export function resolveLaunch(backend: BackendConfig, context: LaunchContext): Launch {
-  const { kind, template, file } = backend;
+  const { kind, template, file, added } = backend;
   const found: string[] = [];
   // Codex's secrets are scrubbed from all its output, where blanking out a mere path or model name would do harm.
   const note: Note = (name, value, isSecret) => {
     if (isSecret || (kind !== 'codex' && !MINIMAL.includes(name))) found.push(value);
     return value;
   };
-  const fill = (value: string) => expand(value, file, context, note);
+  // In an added backend, `${NAME}` is one of its own secrets, and never a variable of the worker.
+  const source = added ? { ...context, env: added.openSecrets() } : context;
+  const fill = (value: string) => expand(value, file, source, note);
   const fillAll = (values: Record<string, string> = {}) =>
     Object.fromEntries(Object.entries(values).map(([name, value]) => [name, fill(value)]));
   const secrets = (more: string[]) =>
@@ -106,7 +107,9 @@ export function resolveLaunch(backend: BackendConfig, context: LaunchContext): L
     };
   }
 
-  const inheritable = [...usualVariables(template.command), ...(template.inherit_env ?? [])];
+  const inheritable = added
+    ? fewestVariables(template.command)
+    : [...usualVariables(template.command), ...(template.inherit_env ?? [])];
   const inherited = Object.entries(context.env ?? process.env).flatMap(([name, value]): [string, string][] =>
     value !== undefined &&
     !isGatewaysOwn(name, file) &&
@@ -123,7 +126,7 @@ export function resolveLaunch(backend: BackendConfig, context: LaunchContext): L
     env,
     cwd: template.cwd === undefined ? undefined : resolve(file.dir, fill(template.cwd)),
     secrets: secrets([
-      ...Object.entries(env).flatMap(([name, value]) => (SECRET_NAME.test(name) ? [value] : [])),
+      ...Object.entries(env).flatMap(([name, value]) => (isSecretName(name) ? [value] : [])),
       ...passwordsIn(Object.values(env)),
       ...secretArguments(args),
     ]),
@@ -160,6 +163,6 @@ export function commonWorkspaceFolders({ template, file }: BackendConfig): strin
 function secretArguments(args: string[]): string[] {
   return args.flatMap((arg, index) => {
     const [, option = '', value = args[index + 1]] = /^(-[\w-]+)(?:=(.*))?$/s.exec(arg) ?? [];
-    return SECRET_NAME.test(option) && value !== undefined ? [value] : [];
+    return isSecretName(option) && value !== undefined ? [value] : [];
   });
 }

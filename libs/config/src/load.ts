@@ -6,7 +6,13 @@ import { translate } from './formats/clients.js';
 import { type Document, type Path, Unreadable } from './formats/document.js';
 import { decode, readDocument } from './formats/read.js';
 import { expand, isGatewaysOwn, resolveLaunch } from './launch.js';
-import { BACKEND_KEYS, type BackendConfig, codexWarnings, toBackend } from './schema/backend.js';
+import {
+  BACKEND_KEYS,
+  type BackendConfig,
+  codexWarnings,
+  type ConfigFile,
+  toBackend,
+} from './schema/backend.js';
 import { configFile } from './schema/file.js';
 import type { Variables } from './variables.js';
 import { resolveWebhook } from './webhook.js';
@@ -20,6 +26,11 @@ const MOST_WARNINGS = 100;
 export interface Config extends Omit<z.infer<typeof configFile>, 'backends'> {
   /** The enabled ones. */
   backends: ReadonlyMap<string, BackendConfig>;
+  /** The names of all the file's backends, enabled or not. An added backend cannot have one of them. */
+  namesInFile: string[];
+  /** The added backends that are left out of `backends`, each with the reason. */
+  unused: { name: string; reason: string }[];
+  file: ConfigFile;
   warnings: string[];
 }
 
@@ -39,6 +50,9 @@ interface Problem {
 export function loadConfig(path: string, options: LoadOptions = {}): Config {
   return parseConfig(path, readConfigText(path), options);
 }
+
+/** For a command that runs before any config has been written. */
+export const emptyConfig = (path: string) => parseConfig(path, '{"backends": {}}', {});
 
 export function readConfigText(path: string): string {
   try {
@@ -110,6 +124,9 @@ export function parseConfig(
   return {
     ...parsed.data,
     backends: new Map(backends.map((backend) => [backend.name, backend])),
+    namesInFile: Object.keys(parsed.data.backends),
+    unused: [],
+    file,
     warnings: warnings.slice(0, MOST_WARNINGS).map(describe),
   };
 }

@@ -1,60 +1,120 @@
-import { type Logger, messageOf, repeat } from '@toolgate/core';
+import { hasCode, type Logger, messageOf, OneAtATime, repeat } from '@toolgate/core';
+import { type Added, withAdded } from './added/added.js';
 import { type Config, type LoadOptions, parseConfig, readConfigText } from './load.js';
 
 /** Polling sees what file events miss: an editor's rename, a bind mount, Kubernetes swapping a link. */
 const POLL_MS = 500;
 
-/** The config as it is now. A broken edit never replaces a good one. */
+/** Where the backends that are not in the file come from. */
+export interface AddedSource {
+  /** A value that changes whenever any of them does. */
+  version(): Promise<string>;
+  list(): Promise<Added[]>;
+}
+
+/** The config as it is now: the file, and the added backends. A broken edit never replaces a good one. */
 export class ConfigSource {
   private config: Config;
+  private file: Config;
   private text: string;
-  private lastFailure?: string;
+  private added: { source?: AddedSource; version?: string; list: Added[] } = { list: [] };
+  private failures: { reading?: string; parsing?: string } = {};
   private readonly listeners: ((config: Config) => void)[] = [];
+  private readonly turns = new OneAtATime();
 
   constructor(
     private readonly path: string,
     private readonly options: LoadOptions & { log: Logger },
   ) {
     this.text = readConfigText(path);
-    this.config = this.parse();
+    this.config = this.file = this.parse();
   }
 
   get current(): Config {
     return this.config;
   }
 
+  /** Why the file as it is now is not the one in use. */
+  get failure(): string | undefined {
+    return this.failures.reading ?? this.failures.parsing;
+  }
+
   onChange(listener: (config: Config) => void): void {
     this.listeners.push(listener);
   }
 
-  /** Reads the file now. `accept` can put off a text that has changed. */
-  reload(accept: (text: string) => boolean = () => true): void {
-    const { log } = this.options;
-    try {
-      const text = readConfigText(this.path);
-      if (text === this.text || !accept(text)) return;
-      this.text = text;
-      this.lastFailure = undefined;
-      this.config = this.parse();
-    } catch (error) {
-      if (messageOf(error) !== this.lastFailure)
-        log.error({ reason: messageOf(error) }, 'config not reloaded');
-      this.lastFailure = messageOf(error);
-      return;
-    }
-    for (const listener of this.listeners) listener(this.config);
-    log.info({ backends: [...this.config.backends.keys()] }, 'config reloaded');
+  /** The file is read before the database is opened, so the added backends join afterwards. */
+  async include(source: AddedSource): Promise<void> {
+    this.added.source = source;
+    await this.readAdded();
+    this.merge();
+  }
+
+  /** Reads both now. */
+  async reload(): Promise<void> {
+    this.reloadFile(() => true);
+    await this.reloadAdded();
   }
 
   /** Returns how to stop. A new text counts once two looks agree, because half a file can be a valid one. */
   watch(): () => void {
     let seen = this.text;
     const isSteady = (text: string) => seen === (seen = text);
-    return repeat(
-      () => POLL_MS,
-      () => Promise.resolve().then(() => this.reload(isSteady)),
-      (error) => this.options.log.error({ err: error }, 'config not applied'),
-    );
+    const onError = (error: unknown) => {
+      if (!hasCode(error, 'database_away')) this.options.log.error({ err: error }, 'config not applied');
+    };
+    // Apart, so that a database that hangs does not hold up an edit of the file.
+    const looks = [() => Promise.resolve().then(() => this.reloadFile(isSteady)), () => this.reloadAdded()];
+    const stops = looks.map((look) => repeat(() => POLL_MS, look, onError));
+    return () => stops.forEach((stop) => stop());
+  }
+
+  /** `accept` can put off a text that has changed. */
+  private reloadFile(accept: (text: string) => boolean): void {
+    const before = this.failure;
+    let step: keyof typeof this.failures = 'reading';
+    try {
+      const text = readConfigText(this.path);
+      this.failures.reading = undefined;
+      if (text === this.text || !accept(text)) return;
+      step = 'parsing';
+      this.text = text;
+      this.file = this.parse();
+      this.failures = {};
+    } catch (error) {
+      this.failures[step] = messageOf(error);
+      if (step === 'parsing' || this.failure !== before)
+        this.options.log.error({ reason: this.failure }, 'config not reloaded');
+      return;
+    }
+    this.apply();
+  }
+
+  private reloadAdded(): Promise<void> {
+    return this.turns.run('added', async () => {
+      if (await this.readAdded()) this.apply();
+    });
+  }
+
+  /** It says whether they have changed. */
+  private async readAdded(): Promise<boolean> {
+    const { source } = this.added;
+    const version = await source?.version();
+    if (!source || version === this.added.version) return false;
+    this.added = { source, version, list: await source.list() };
+    return true;
+  }
+
+  private apply(): void {
+    this.merge();
+    for (const listener of this.listeners) listener(this.config);
+    this.options.log.info({ backends: [...this.config.backends.keys()] }, 'config reloaded');
+  }
+
+  private merge(): void {
+    this.config = withAdded(this.file, this.added.list);
+    for (const { name, reason } of this.config.unused)
+      this.options.log.warn({ backend: name, reason }, 'added backend not used');
   }
 
   private parse(): Config {

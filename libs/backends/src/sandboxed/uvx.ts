@@ -47,7 +47,7 @@ async function download({ command, args, env, folder, run }: Downloading): Promi
         UV_COMPILE_BYTECODE: '1',
         ...more,
       },
-      read: [configFile, uv],
+      read: settings === '' ? [uv] : [configFile, uv],
       write: folder,
       hosts: hostsIn([settings, settingsIn('/etc/uv/uv.toml'), ...Object.values(own), ...args]),
     });

@@ -5,10 +5,11 @@ import { findProgramFiles, follow, isWithin, realPathOf, type View } from '@tool
 import { backendFailure } from '../failure.js';
 
 /** The files of the program alone, with no user's or admin's folder. */
-export function programView(launch: ProcessLaunch, { common, hidden, write, userDir }: Confinement) {
+export function programView(launch: ProcessLaunch, confinement: Confinement) {
+  const { common, hidden, write, userDir, showsScript } = confinement;
   const writable = [...write, userDir ?? []].flat().flatMap((path) => [path, realPathOf(path)]);
   const offLimits = hidden.flatMap((path) => follow(path)?.real ?? []);
-  const files = findProgramFiles({ ...launch, args: common.args }, offLimits, writable);
+  const files = findProgramFiles({ ...launch, args: showsScript ? common.args : [] }, offLimits, writable);
   // With no cwd, a relative path starts where the worker runs.
   const isRelative = [launch.command, ...common.args].some(
     (word) => !isAbsolute(word) && files.entries.includes(resolve(word)),

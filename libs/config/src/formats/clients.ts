@@ -2,19 +2,30 @@ import { isRecord, type JsonObject } from '@toolgate/core';
 import { OVERRIDE_KEYS } from '../schema/tool-overrides.js';
 import { Literal, type Path } from './document.js';
 
-/** Where Claude and Cursor, VS Code (in mcp.json and in settings.json) and Codex keep their servers. */
-const HOMES: Path[] = [['mcpServers'], ['servers'], ['mcp', 'servers'], ['mcp_servers']];
+/** Where Claude and Cursor, VS Code (in mcp.json and in settings.json), Codex, Zed and OpenCode keep their servers. */
+const HOMES: Path[] = [
+  ['mcpServers'],
+  ['servers'],
+  ['mcp', 'servers'],
+  ['mcp_servers'],
+  ['context_servers'],
+  ['mcp'],
+];
 
 /** Toolgate's own, which may stand beside the servers. The rest of such a file is its client's business. */
-const SECTIONS = ['auth', 'server', 'limits', 'retention', 'approvals'];
+const SECTIONS = ['auth', 'server', 'limits', 'retention', 'approvals', 'registry'];
 
 const RENAMED: Record<string, string> = {
   serverUrl: 'url',
+  httpUrl: 'url',
+  environment: 'env',
   http_headers: 'headers',
   env_vars: 'inherit_env',
   startup_timeout_sec: 'startup_timeout_s',
   tool_timeout_sec: 'default_timeout_s',
   disabledTools: 'disabled_tools',
+  excludeTools: 'disabled_tools',
+  includeTools: 'enabled_tools',
 };
 const TRANSPORTS: Record<string, string> = {
   sse: 'sse',
@@ -35,18 +46,18 @@ export interface Translation {
 export function translate(value: unknown, backendKeys: string[]): Translation {
   const at = (path: Path) =>
     path.reduce((parent: unknown, key) => (isRecord(parent) ? parent[String(key)] : undefined), value);
-  const home = at(['backends']) === undefined ? HOMES.find((path) => isRecord(at(path))) : undefined;
+  // VS Code's settings have an `mcp` too, which holds no servers itself.
+  const homes = HOMES.filter((path) => isRecord(at(path)) && !(path.join() === 'mcp' && isVsCodes(at(path))));
+  const [home, ...others] = at(['backends']) === undefined ? homes : [];
   if (!home) return { value: value ?? {}, origin: (path) => path, warnings: [] };
 
-  const warnings: Translation['warnings'] = HOMES.filter((path) => path !== home && isRecord(at(path))).map(
-    (path) => ({
-      path,
-      message: `These are not used. Move them to ${home.join('.')}.`,
-    }),
-  );
+  const warnings: Translation['warnings'] = others.map((path) => ({
+    path,
+    message: `These are not used. Move them to ${home.join('.')}.`,
+  }));
   const written = new Map<string, string>();
   const backends = Object.entries(at(home) as JsonObject).map(([original, entry]): [string, unknown] => {
-    const plain = original.replace(/[^\w.-]+/g, '-').replace(/^[.-]+|-+$/g, '');
+    const plain = asBackendName(original);
     // Where the plain name is taken, the original stays, and is refused as a name.
     const name =
       written.has(plain) || (plain !== original && at([...home, plain]) !== undefined) ? original : plain;
@@ -77,6 +88,11 @@ export function translate(value: unknown, backendKeys: string[]): Translation {
   };
 }
 
+export const asBackendName = (name: string) => name.replace(/[^\w.-]+/g, '-').replace(/^[.-]+|-+$/g, '');
+
+const isVsCodes = (mcp: unknown) =>
+  isRecord(mcp) && !Object.values(mcp).some((each) => isRecord(each) && ('command' in each || 'url' in each));
+
 /** Other clients have a `tools` of their own, such as a list of names or each tool's approval mode. */
 const areOverrides = (tools: unknown) =>
   isRecord(tools) &&
@@ -94,6 +110,12 @@ function translateEntry(entry: JsonObject): JsonObject {
   const result = Object.fromEntries(
     Object.entries(rest).map(([key, value]) => [Object.hasOwn(RENAMED, key) ? RENAMED[key] : key, value]),
   ) as JsonObject;
+  // OpenCode has the program and its arguments in one list, and Zed once had them in a mapping.
+  const { command } = result;
+  if (Array.isArray(command))
+    Object.assign(result, { command: command[0] as unknown, args: command.slice(1) });
+  else if (isRecord(command) && 'path' in command)
+    Object.assign(result, { command: command.path, args: command.args, env: command.env });
   if (typeof type === 'string' && Object.hasOwn(TRANSPORTS, type)) result.transport = TRANSPORTS[type];
   if (disabled instanceof Literal ? disabled.value === true : disabled === 'true') result.enabled = 'false';
   if (startupMs instanceof Literal) result.startup_timeout_s = String(Number(startupMs.value) / 1000);

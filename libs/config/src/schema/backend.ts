@@ -182,6 +182,8 @@ export interface BackendConfig {
   roles: Record<string, RoleSettings>;
   lenses: Record<string, string>;
   file: ConfigFile;
+  /** Set if it was added in the console or by command, and is not in the file. */
+  added?: { byOperator: boolean; openSecrets(): Record<string, string> };
 }
 
 /** What a launch needs to know of the file around its entry. */

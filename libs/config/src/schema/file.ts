@@ -25,16 +25,29 @@ const oidc = section({
     "Must be the provider's https URL.",
   ),
   client_id: text,
-}).transform((value) => ({ issuer: value.issuer, clientId: value.client_id }));
+  groups_claim: text.optional(),
+  create_users: list(text).default([]),
+})
+  .refine((value) => value.create_users.length === 0 || value.groups_claim !== undefined, {
+    path: ['create_users'],
+    error: "Needs groups_claim, the claim in which the provider names a person's groups. It is often: groups",
+  })
+  .transform((value) => ({
+    issuer: value.issuer,
+    clientId: value.client_id,
+    groupsClaim: value.groups_claim,
+    createUsers: value.create_users,
+  }));
+
+const webUrl = (example: string) =>
+  text.refine(
+    (value) => /^https?:\/\//i.test(value) && URL.canParse(value),
+    `Must be a URL such as ${example}.`,
+  );
 
 const oauth = section({
   client_metadata_documents: flag.default(true),
-  resource_aliases: list(
-    text.refine(
-      (value) => /^https?:\/\//i.test(value) && URL.canParse(value),
-      'Must be a URL such as https://tunnel.example.com/mcp.',
-    ),
-  ).default([]),
+  resource_aliases: list(webUrl('https://tunnel.example.com/mcp')).default([]),
 }).transform((value) => ({
   clientMetadataDocuments: value.client_metadata_documents,
   resourceAliases: value.resource_aliases,
@@ -68,11 +81,13 @@ const limits = section({
   running_per_user: count.default(32),
   queued_per_backend: count.default(1000),
   failed_auth_per_minute: count.default(30),
+  codex_tokens_per_day: count.optional(),
 }).transform((value) => ({
   callsPerMinute: value.calls_per_minute,
   runningPerUser: value.running_per_user,
   queuedPerBackend: value.queued_per_backend,
   failedAuthPerMinute: value.failed_auth_per_minute,
+  codexTokensPerDay: value.codex_tokens_per_day,
 }));
 
 /** Too short forgets results and idempotency keys while callers still want them; too long costs disk. */
@@ -104,7 +119,13 @@ const retention = section({
 });
 
 const NO_BACKENDS =
-  'Must name at least one backend. (Files of other clients are known by mcpServers, servers or [mcp_servers.NAME].)';
+  'Must name at least one backend, or be {} if all are added in the console. (Files of other clients are known by mcpServers, servers or [mcp_servers.NAME].)';
+
+const MCP_REGISTRY = 'https://registry.modelcontextprotocol.io';
+
+export const BACKEND_NAME = /^(?!__proto__)\w[\w.-]{0,63}$/;
+export const BACKEND_NAME_RULE =
+  'A name is part of a URL: use up to 64 letters, digits and _ . -, starting with a letter or digit.';
 
 export const configFile = section({
   auth: section({
@@ -120,12 +141,8 @@ export const configFile = section({
   limits: limits.prefault({}),
   retention: retention.prefault({}),
   approvals: approvals.prefault({}),
-  backends: z
-    .record(z.string().regex(/^(?!__proto__)\w[\w.-]{0,63}$/), backendEntry, {
-      error: (issue) =>
-        issue.code === 'invalid_key'
-          ? 'A name is part of a URL: use up to 64 letters, digits and _ . -, starting with a letter or digit.'
-          : NO_BACKENDS,
-    })
-    .refine((backends) => Object.keys(backends).length > 0, NO_BACKENDS),
+  registry: section({ url: webUrl(MCP_REGISTRY).default(MCP_REGISTRY) }).prefault({}),
+  backends: z.record(z.string().regex(BACKEND_NAME), backendEntry, {
+    error: (issue) => (issue.code === 'invalid_key' ? BACKEND_NAME_RULE : NO_BACKENDS),
+  }),
 });

@@ -1,0 +1,125 @@
+import { resolveLaunch } from '../launch.js';
+import { emptyConfig } from '../load.js';
+import { checkDraft } from './added.js';
+import { readPasted } from './pasted.js';
+import { liftSecrets } from './secrets.js';
+
+const { file } = emptyConfig('/etc/toolgate/config.yaml');
+const check = (entry, { secrets = {}, byOperator = false } = {}) =>
+  checkDraft({ name: 'x', entry, secrets }, byOperator, file);
+const npx = (...args) => ({ command: 'npx', args });
+
+describe('an added backend', () => {
+  test.each([
+    npx('-y', '@example/server@1.2.3', '--root', '/'),
+    npx('--package=tool', 'tool-server'),
+    { command: 'uvx', args: ['--from', 'tool[all]==1.0', 'tool-server'] },
+    { ...npx('tool', '${user_dir}'), scope: 'user', sandbox: { network: ['*.example.com', '10.0.0.0/8'] } },
+  ])('is sandboxed and pinned: %j', (entry) => {
+    expect(check(entry)).toMatchObject({ isSandboxed: true, pinsTools: true });
+  });
+
+  test.each([
+    [{ ...npx('tool'), type: 'codex' }, '"type" cannot be set here'],
+    [{ ...npx('tool'), cwd: '/' }, '"cwd" cannot be set here'],
+    [{ ...npx('tool'), sandbox: { write: ['/tmp'] } }, 'no folder of this machine'],
+    [{ ...npx('tool'), sandbox: { network: ['0.0.0.0/0:443'] } }, 'cannot be given all'],
+    [{ ...npx('tool'), env: { PATH: '/root' } }, 'PATH decides'],
+    [npx('tool', '${userHome}'), 'no folder of this machine'],
+    [npx('/srv/secrets'), 'only a published package'],
+    [npx('git+https://example.com/tool.git'), 'only a published package'],
+    [npx('--userconfig', '/root/.npmrc', 'tool'), 'only a published package'],
+    [npx('-y'), 'Name the package'],
+    [{ command: 'uvx', args: ['--with', './local', 'tool'] }, 'only a published package'],
+    [{ command: '/srv/tool' }, 'bare name of a program'],
+    [{ url: 'https://${HOST}/mcp' }, 'with the host written out'],
+    [{ url: 'https://other.example#@wiki.example.com/mcp' }, 'with the host written out'],
+    [{ url: 'https://${USER:-other.example/}@wiki.example.com/mcp' }, 'with the host written out'],
+    [
+      { url: 'https://example.com/mcp', headers: { 'X-Stolen': '${DATABASE_URL}' } },
+      'DATABASE_URL has no value',
+    ],
+  ])('is refused with %j', (entry, reason) => {
+    expect(() => check(entry)).toThrow(reason);
+  });
+
+  test('cannot be sent to another host by a secret in its URL', () => {
+    const entry = { url: 'https://${LOGIN}@wiki.example.com/mcp' };
+    expect(() => check(entry, { secrets: { LOGIN: 'other.example/?' } })).toThrow("changes the url's host");
+    expect(check(entry, { secrets: { LOGIN: 'name:password' } }).pinsTools).toBe(true);
+  });
+
+  test('may be any program if the operator names it, and is still confined', () => {
+    expect(check({ command: '/srv/tool' }, { byOperator: true }).isSandboxed).toBe(true);
+    expect(() => check({ command: '/srv/tool', sandbox: false }, { byOperator: true })).toThrow(
+      'cannot be turned off',
+    );
+  });
+
+  test("takes a default, and not the worker's variable of that name", () => {
+    const backend = check({ url: 'https://example.com/mcp', headers: { 'X-A': '${API_KEY:-none}' } });
+    expect(resolveLaunch(backend, { env: { API_KEY: 'of-the-worker' } }).headers).toEqual({ 'X-A': 'none' });
+  });
+});
+
+test.each([
+  [{ url: 'https://example.com/mcp?api_key=hunter2&region=eu' }, 'hunter2'],
+  [{ url: 'https://example.com/s/a1b2c3d4e5f6a7b8c9d0e1f2/mcp' }, 'a1b2c3d4e5f6a7b8c9d0e1f2'],
+  [{ url: 'https://example.com/mcp', headers: { Authorization: 'Bearer hunter2' } }, 'hunter2'],
+  [{ url: 'https://example.com/mcp', oauth: { client_id: 'app', client_secret: 'hunter2' } }, 'hunter2'],
+  [{ ...npx('tool'), env: { GITHUB_TOKEN: 'hunter2' } }, 'hunter2'],
+  [npx('tool', '--api-key', 'hunter2'), 'hunter2'],
+  [npx('-y', 'a-package-with-a-long-name-2', 'a1b2c3d4e5f6a7b8c9d0e1f2'), 'a1b2c3d4e5f6a7b8c9d0e1f2'],
+  [npx('tool', 'postgres://app:hunter2@db.example.com/shop'), 'hunter2'],
+])('a secret is taken out of %j, and the server still gets it', (given, secret) => {
+  const { entry, secrets } = liftSecrets({ name: 'x', entry: given, secrets: {} });
+  expect([JSON.stringify(entry).includes(secret), Object.values(secrets)]).toEqual([false, [secret]]);
+  expect(resolveLaunch(check(entry, { secrets }), {})).toMatchObject(
+    given.oauth ? { oauth: { clientSecret: secret } } : given,
+  );
+});
+
+describe('a pasted config', () => {
+  const local = npx('-y', 'tool');
+  const remote = { url: 'https://example.com/mcp' };
+
+  test.each([
+    ['Claude', { mcpServers: { tool: local } }, local],
+    [
+      'Claude Code',
+      { projects: { '/srv/shop': { mcpServers: { tool: { type: 'http', ...remote } } } } },
+      remote,
+    ],
+    ['VS Code', { servers: { tool: { type: 'stdio', ...local } } }, local],
+    ['Windsurf', { mcpServers: { tool: { serverUrl: remote.url } } }, remote],
+    [
+      'Gemini',
+      { mcpServers: { tool: { httpUrl: remote.url, excludeTools: ['drop'] } } },
+      { ...remote, disabled_tools: ['drop'] },
+    ],
+    ['Zed', { context_servers: { tool: local } }, local],
+    ['OpenCode', { mcp: { tool: { type: 'local', command: ['npx', '-y', 'tool'] } } }, local],
+    ['Windows', { mcpServers: { tool: { command: 'cmd', args: ['/c', 'npx', '-y', 'tool'] } } }, local],
+    ['the middle of a file', `"tool": ${JSON.stringify(local)}`, local],
+    ['a README', `\`\`\`json\n{ // ours\n"tool": ${JSON.stringify(remote)},\n}\n\`\`\``, remote],
+    ['Codex', '[mcp_servers.tool]\ncommand = "npx"\nargs = ["-y", "tool"]\n', local],
+  ])('is read as %s writes it', (_client, config, entry) => {
+    const [draft] = readPasted(typeof config === 'string' ? config : JSON.stringify(config));
+    expect(draft).toMatchObject({ name: 'tool', entry });
+    expect(check(draft.entry).pinsTools).toBe(true);
+  });
+
+  test('asks for what the client would have asked for, and says what it leaves out', () => {
+    const [{ entry, notes }] = readPasted(
+      JSON.stringify({ servers: { tool: { ...local, cwd: '/srv', env: { KEY: '${input:api-key}' } } } }),
+    );
+    expect([entry.env, notes]).toEqual([{ KEY: '${API_KEY}' }, [expect.stringContaining('cwd')]]);
+  });
+
+  test.each([
+    ['{"mcpServers": {\n"tool": {"command" "npx"}}}', 'Line 2'],
+    ['{"theme": "dark"}', 'This names no server'],
+  ])('%j gets an error that says why', (text, reason) => {
+    expect(() => readPasted(text)).toThrow(reason);
+  });
+});
