@@ -11,6 +11,7 @@ import {
   mayName,
   mayUseBackend,
   nearestNames,
+  pause,
   quote,
   type Tool,
   ToolgateError,
@@ -35,6 +36,8 @@ const RELIST_WAIT_MS = 3000;
 const OVERVIEW_WAIT_S = 10;
 /** How long a call may be checked against a list that has since changed. A refusal always looks again. */
 const CALL_LIST_MS = 500;
+/** Every process has read an edit of a backend within this time. */
+const RELOAD_MS = 1200;
 
 /** What one backend offers one caller. */
 export interface Offer {
@@ -89,7 +92,7 @@ export class Catalog implements ToolFinder {
     if (backend && mayUseBackend(caller, name)) return backend;
     const others = suggestNames('backend', name, this.backends(caller));
     throw backend
-      ? new ToolgateError('forbidden', `This token may not use the backend ${name}. ${others}`)
+      ? new ToolgateError('forbidden', `${whatRefuses(caller)} may not use the backend ${name}. ${others}`)
       : new ToolgateError('unknown_backend', `There is no backend ${quote(name)}. ${others}`);
   }
 
@@ -166,7 +169,7 @@ export class Catalog implements ToolFinder {
       );
     if (!tool)
       throw new ToolgateError('unknown_tool', `${backend.name} has no tool ${quote(name)}. ${others}`);
-    const which = caller.token.readOnly ? 'This read-only token' : 'This token';
+    const which = caller.token.readOnly ? 'This read-only token' : whatRefuses(caller);
     throw new ToolgateError('forbidden', `${which} may not call ${backend.name}:${name}. ${others}`);
   }
 
@@ -177,7 +180,12 @@ export class Catalog implements ToolFinder {
   }
 
   /** A call needs the caller's own instance in any case, so it waits for no probe. */
-  private async entryForCall(origin: Origin, backend: BackendConfig, fresh: boolean): Promise<Entry> {
+  private async entryForCall(
+    origin: Origin,
+    backend: BackendConfig,
+    fresh: boolean,
+    mayRetry = true,
+  ): Promise<Entry> {
     const read = async () => (await this.entries.read(origin.caller.user, [backend]))[0]?.entry;
     const stored = await read();
     if (stored && !fresh) return stored;
@@ -187,8 +195,11 @@ export class Catalog implements ToolFinder {
     if (failure !== undefined && !(stored && hasCode(failure, 'backend_not_ready', 'queue_away')))
       throw failure as Error;
     const entry = await read();
-    if (!entry) throw notReady(`${backend.name} is still starting.`);
-    return entry;
+    if (entry) return entry;
+    if (!inquiry.isOver || !mayRetry) throw notReady(`${backend.name} is still starting.`);
+    // The worker has answered for other settings, since one of the two has yet to notice an edit.
+    await pause(RELOAD_MS);
+    return this.entryForCall(origin, this.backend(origin.caller, backend.name), fresh, false);
   }
 }
 
@@ -225,6 +236,8 @@ function offerOf(
     appToolNames: hasApp ? found.tools.filter(isForApps).map((tool) => tool.name) : [],
   };
 }
+
+const whatRefuses = ({ set }: Caller) => (set ? `In the tool set ${set.name}, this token` : 'This token');
 
 function suggestNames(kind: string, wanted: string, allowed: { name: string }[]): string {
   const names = nearestNames(

@@ -2,6 +2,14 @@ export { Catalog, type Offer } from './catalog.js';
 export { publishedTools, storedDetails, storeOffering } from './catalog-queries.js';
 export { withFullSchema } from './entries.js';
 export { Inquiries } from './inquiries.js';
+export {
+  explainAccess,
+  type KnownTools,
+  readKnownTools,
+  sizeOfList,
+  tokensOf,
+  unmatchedPatterns,
+} from './known-tools.js';
 export type { ReadMethod } from './methods.js';
 export { describeMissing } from './missing.js';
 export { oncePerEntry } from './once-per-entry.js';
@@ -12,3 +20,4 @@ export { BACKGROUND, isProbed, LEARNING, PROBE, PROBE_USER } from './probing.js'
 export { ToolSearch } from './search.js';
 export { markChanged, subscribedUris } from './subscription-queries.js';
 export { isStorableUri, Subscriptions, SYNC_SUBSCRIPTIONS } from './subscriptions.js';
+export { type SetOwner, setUrl, type ToolSet, toolSetJson, ToolSets } from './tool-sets.js';

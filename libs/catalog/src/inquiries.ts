@@ -60,13 +60,17 @@ export class Inquiries {
 
   /** Starts the backend if it is not running. */
   async run(origin: Origin, backend: BackendConfig, method?: string): Promise<Run> {
-    const { queued, timeoutS, dispatch } = await this.listings.request(origin, backend, method);
+    const { queued, timeoutS, ...sent } = await this.listings.request(origin, backend, method);
     const impatient = new AbortController();
-    void dispatch.then(async (outcome) => {
-      if (outcome === 'no_worker') await pause(WORKER_WAIT_MS);
-      if (outcome !== 'enqueued') impatient.abort();
+    const dispatch = sent.dispatch.then(async (first) => {
+      if (first !== 'no_worker') return first;
+      // A worker may be about to say that it serves this backend, as it is just after one has been added.
+      await pause(WORKER_WAIT_MS);
+      return impatient.signal.aborted ? first : sent.dispatchAgain();
     });
+    void dispatch.then((outcome) => outcome !== 'enqueued' && impatient.abort());
     const run = await this.waiters.wait(queued, timeoutS, { fresh: true, signal: impatient.signal });
+    impatient.abort();
 
     if (run.status === 'failed' && run.error) throw fromRunError(run.error);
     if (hasEnded(run) && run.result) return run;

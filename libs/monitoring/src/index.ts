@@ -1,4 +1,4 @@
 export { Metrics } from './metrics.js';
 export { checkReadiness } from './readiness.js';
-export { type Report, Reports } from './report-queries.js';
+export { type InstanceState, type Report, Reports } from './report-queries.js';
 export { readActivity, readUsage } from './usage-queries.js';

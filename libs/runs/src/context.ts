@@ -12,7 +12,7 @@ export interface RunMetrics {
 
 /** What a process is connected to. Under `serve`, the api and the worker share one. */
 export interface Context {
-  config: Pick<ConfigSource, 'current' | 'reload' | 'onChange'>;
+  config: Pick<ConfigSource, 'current' | 'failure' | 'reload' | 'onChange'>;
   db: Database;
   broker: Broker;
   log: Logger;

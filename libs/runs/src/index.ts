@@ -32,8 +32,10 @@ export { PENDING } from './approvals/approval-queries.js';
 export { Approvals, mayDecide } from './approvals/approvals.js';
 export { escalate } from './approvals/escalations.js';
 
+export { Conversations, type ConversationSummary } from './sessions/conversation-queries.js';
 export { Documents } from './sessions/documents.js';
 export { CHAT, Sessions } from './sessions/sessions.js';
+export type { Message } from './sessions/transcript.js';
 
 export { startRetention } from './upkeep/retention.js';
 export { DEADLINE_GRACE_S } from './upkeep/sweep-queries.js';

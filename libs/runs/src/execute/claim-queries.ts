@@ -14,7 +14,11 @@ const MAY_RETRY = sql`(repeatable AND attempts < ${MAX_ATTEMPTS})`;
 export interface QueuedRun extends InstanceKey {
   id: string;
   user: { id: string; name: string };
+  /** Set for a run that was accepted just as its user was being removed. */
+  isUserRemoved: boolean;
   tokenId: string;
+  /** The patterns of the tool set at whose URL it was made, if any. */
+  setTools: string[] | null;
   door: string;
   traceparent: string | null;
   tool: string | null;
@@ -39,6 +43,7 @@ export async function findStartable(db: Database, ids: string[]): Promise<(Queue
   const rows = await db.prepared<Omit<QueuedRun, 'user'> & { userId: string; userName: string }>(sql`
     SELECT id, backend, instance, tool, method, door, traceparent, token_id AS "tokenId", can_answer AS "canAnswer",
       session_id AS "sessionId", user_id AS "userId", (SELECT name FROM users WHERE id = user_id) AS "userName",
+      (SELECT removed_at IS NOT NULL FROM users WHERE id = user_id) AS "isUserRemoved", nullif(set_tools, '{}') AS "setTools",
       (extract(epoch FROM deadline - now()) * 1000)::float8 AS "remainingMs"
     FROM runs WHERE id = ANY (${ids})
       AND CASE status WHEN 'queued' THEN session_id IS NULL OR id = (${nextInSession(sql`runs.session_id`)}) END`);

@@ -60,7 +60,7 @@ const readRows = (db: Database, rows: NewRow[], abandoned: string[]) => sql`
     n int, id text, user_id text, user_name text, token_id text, door text, address text,
     backend text, instance text, tool text, method text, arguments text, session_id text, repeatable bool, status text,
     life_s float8, key text, request_hash text, collect_s float8, can_answer text[], parent_id text, traceparent text,
-    extra_params text)`;
+    extra_params text, set_tools text[])`;
 
 /** Lists each user's free slots in a random order. It never lists more than their limit leaves, even if the limit was lowered. */
 const findFreeSlots = ({ runningPerUser }: Limits) => sql`
@@ -104,10 +104,10 @@ const applyLimits = ({ queuedPerBackend }: Limits) => sql`
 const insertAccepted = ({ processId }: Database) => sql`
   INSERT INTO runs (id, user_id, token_id, door, address, backend, instance, tool, method, arguments, session_id, repeatable,
     status, deadline, enqueue_at, seat, waiters, key, request_hash, attended_by, collect_until, can_answer, parent_id, traceparent,
-    extra_params)
+    extra_params, set_tools)
   SELECT id, user_id, token_id, door, address, backend, instance, tool, method, arguments, session_id, repeatable,
     status, now() + make_interval(secs => life_s), ${ENQUEUE_AGAIN_AT}, seat, ARRAY[${processId}], key, request_hash,
-    ${processId}, now() + make_interval(secs => collect_s), can_answer, parent_id, traceparent, extra_params
+    ${processId}, now() + make_interval(secs => collect_s), can_answer, parent_id, traceparent, extra_params, set_tools
   FROM judged WHERE limit_hit IS NULL AND undelivered IS NULL
   ORDER BY user_id, seat
   ON CONFLICT DO NOTHING
@@ -134,7 +134,7 @@ export function extraStepsFor({ call, origin, timeoutS }: NewRun): Sql {
 }
 
 export function toRow({ id, backend, instance, method, timeoutS, origin, call }: NewRun) {
-  const { user, token } = origin.caller;
+  const { user, token, set } = origin.caller;
   return {
     id,
     backend,
@@ -158,6 +158,7 @@ export function toRow({ id, backend, instance, method, timeoutS, origin, call }:
     request_hash: call?.key?.call ?? call?.collect?.hash ?? call?.reference,
     collect_s: call?.collect && call.collect.waitS + COLLECT_WINDOW_S,
     can_answer: call?.canAnswer ?? [],
+    set_tools: set?.tools ?? [],
   } as const;
 }
 

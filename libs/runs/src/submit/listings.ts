@@ -17,6 +17,7 @@ export class Listings {
   async request(origin: Origin, backend: BackendConfig, method?: string) {
     const draft = { ...draftRun(origin, backend, backend.startupTimeoutS + MARGIN_S), method };
     const queued = await this.intake.admitListing(draft);
-    return { queued, timeoutS: draft.timeoutS, dispatch: this.dispatcher.dispatch(draft) };
+    const dispatchAgain = () => this.dispatcher.dispatch(draft);
+    return { queued, timeoutS: draft.timeoutS, dispatch: this.dispatcher.dispatch(draft), dispatchAgain };
   }
 }

@@ -18,6 +18,7 @@ const RECORDS = {
   documents: [sql`documents`, createdBefore],
   usage: [sql`token_usage`, recordedBefore],
   audit: [sql`audit`, recordedBefore],
+  trials: [sql`backend_trials`, createdBefore],
   passes: [sql`passes`, expiredBefore],
   oauthRecords: [sql`oauth_records`, expiredBefore],
   // Looking only at the last hour keeps this on the index. Any that are missed go with the other runs.

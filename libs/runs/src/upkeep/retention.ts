@@ -8,6 +8,8 @@ const BATCH = 500;
 const MAX_PAUSE_S = 60;
 /** Runs that only listed a backend's tools are of no use once their waiter has read them. */
 const LISTING_LIFE_S = 60;
+/** The outcome of testing a backend is read by the page that asked for it, as soon as there is one. */
+const TRIAL_LIFE_S = 3600;
 
 /** Deletes what is older than `retention` allows. Any number of processes may do so at once. Returns how to stop. */
 export function startRetention(context: Context): () => void {
@@ -36,6 +38,7 @@ async function prune({ db, config, log }: Context): Promise<void> {
   };
   await deleteOld(db, 'passes', 0);
   await deleteOld(db, 'oauthRecords', 0);
+  await deleteOld(db, 'trials', TRIAL_LIFE_S);
   await deleteOld(db, 'listings', LISTING_LIFE_S);
   if (Object.values(deleted).some((count) => count > 0)) log.info(deleted, 'old records deleted');
 }

@@ -11,12 +11,18 @@ import {
 import { type Database, type Sql, sql } from '@toolgate/store';
 import { findRun } from '../run-queries.js';
 
+const PREVIEW_CHARS = 200;
+/** An argument may be a whole file, and a search must not read all of those. */
+const SEARCHED_CHARS = 2000;
+
 /** Who reads. `anyone` is for an admin, and for the holder of a ticket, which names its one run. */
 export type Reader = Caller | 'anyone';
 
 export interface RunSummary extends Pick<Run, 'id' | 'backend' | 'status' | 'createdAt' | 'endedAt'> {
   tool: string;
   user: string;
+  /** How the JSON of its arguments begins. */
+  preview: string;
 }
 
 export interface RunFilter {
@@ -24,6 +30,10 @@ export interface RunFilter {
   userId?: string;
   backend?: string;
   status?: RunStatus;
+  since?: Date;
+  until?: Date;
+  /** Words that must all be in its id, its tool's name or the start of its arguments. */
+  search?: string;
   /** Only runs older than the one with this id. */
   before?: string;
 }
@@ -52,19 +62,37 @@ export async function clearRequestHash(db: Database, runId: string): Promise<voi
   await db.query(sql`UPDATE runs SET request_hash = NULL WHERE id = ${runId}`);
 }
 
+/** Arguments are stored as JSON, so a word is looked for as JSON spells it. */
+function hasWords(search: string): Sql {
+  const likes = search
+    .trim()
+    .split(/\s+/)
+    .map(
+      (word) =>
+        `%${JSON.stringify(word)
+          .slice(1, -1)
+          .replace(/[\\%_]/g, '\\$&')}%`,
+    );
+  return sql`lower(concat(id, ' ', backend, ':', tool, ' ', left(arguments, ${SEARCHED_CHARS}::int))) LIKE ALL (
+    ARRAY(SELECT lower(unnest(${likes}::text[]))))`;
+}
+
 /** Newest first. */
 export function listVisible(
   db: Database,
   reader: Reader,
-  { limit, userId, backend, status, before }: RunFilter,
+  { limit, userId, backend, status, since, until, search = '', before }: RunFilter,
 ) {
   return db.query<RunSummary>(sql`
-    SELECT id, backend, tool, status, created_at AS "createdAt", ended_at AS "endedAt",
+    SELECT id, backend, tool, status, created_at AS "createdAt", ended_at AS "endedAt", left(arguments, ${PREVIEW_CHARS}::int) AS preview,
       (SELECT name FROM users WHERE id = user_id) AS "user"
     FROM runs WHERE ${visibleTo(reader)}
       ${userId === undefined ? sql`` : sql`AND user_id = ${userId}`}
       ${backend === undefined ? sql`` : sql`AND backend = ${backend}`}
       ${status === undefined ? sql`` : sql`AND status = ${status}`}
+      ${since === undefined ? sql`` : sql`AND created_at >= ${since}`}
+      ${until === undefined ? sql`` : sql`AND created_at < ${until}`}
+      ${search.trim() === '' ? sql`` : sql`AND ${hasWords(search)}`}
       ${before === undefined ? sql`` : sql`AND (created_at, id) < (SELECT created_at, id FROM runs WHERE id = ${printable(before)})`}
     ORDER BY created_at DESC, id DESC LIMIT ${limit}`);
 }
