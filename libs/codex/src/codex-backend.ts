@@ -26,6 +26,7 @@ import { ThreadStore } from './threads/store.js';
 import { Conversations } from './tools/conversations.js';
 import { ARGUMENTS, sessionTools } from './tools/definitions.js';
 import { Records } from './tools/records.js';
+import { withNote } from './tools/reply.js';
 import { SessionEdits } from './tools/session-edits.js';
 import { ownerOf, TurnRunner } from './tools/turn-runner.js';
 import { Paths } from './workspaces/paths.js';
@@ -119,10 +120,10 @@ export class CodexBackend implements Backend {
         await unlessAborted(this.dispatch(tool, args, { ...call, onEvent, escalate }), call.signal),
       );
     } catch (error) {
-      throw new ToolgateError(
-        error instanceof ToolgateError ? error.code : 'backend_failed',
-        scrubber.text(messageOf(error)),
-      );
+      const known = error instanceof ToolgateError ? error : undefined;
+      throw new ToolgateError(known?.code ?? 'backend_failed', scrubber.text(messageOf(error)), {
+        retryAfterS: known?.retryAfterS,
+      });
     }
   }
 
@@ -149,8 +150,13 @@ export class CodexBackend implements Backend {
         call.signal.throwIfAborted();
         return work();
       });
-    const withCodex = (work: (runner: TurnRunner) => Promise<ToolResult>) =>
-      inTurn(() => this.asJob(sessionId, call, work));
+    const withModel = async (work: (runner: TurnRunner) => Promise<ToolResult>) => {
+      const { budget } = this.options;
+      return withNote(
+        await inTurn(() => budget.check().then(() => this.asJob(sessionId, call, work))),
+        await budget.warning(),
+      );
+    };
     const withGit = (work: (access: Access) => Promise<ToolResult>) =>
       inTurn(async () =>
         work({ signal: call.signal, bubblewrap: (await runtime.up()).process.sandbox.bubblewrap }),
@@ -161,14 +167,16 @@ export class CodexBackend implements Backend {
         'A session always keeps its transcript. For an ephemeral message, leave out the session.',
       );
     }
-    if (this.roles.has(tool)) return withCodex((runner) => this.roles.perform(tool, runner, args));
+    if (this.roles.has(tool)) return withModel((runner) => this.roles.perform(tool, runner, args));
     switch (tool) {
       case 'chat':
-        return withCodex((runner) => conversations.chat(runner, ARGUMENTS.chat.parse(args)));
+        return withModel((runner) => conversations.chat(runner, ARGUMENTS.chat.parse(args)));
       case 'compact':
-        return withCodex((runner) => conversations.compact(runner, ARGUMENTS.compact.parse(args)));
+        return withModel((runner) => conversations.compact(runner, ARGUMENTS.compact.parse(args)));
       case 'fork':
-        return withCodex((runner) => conversations.fork(runner, ARGUMENTS.fork.parse(args)));
+        return inTurn(() =>
+          this.asJob(sessionId, call, (runner) => conversations.fork(runner, ARGUMENTS.fork.parse(args))),
+        );
       case 'steer':
         return conversations.steer(jobs.get(sessionId), ARGUMENTS.steer.parse(args));
       case 'interrupt':

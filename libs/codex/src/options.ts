@@ -10,6 +10,8 @@ export interface CodexOptions extends BackendOptions<CodexLaunch> {
   /** For this user's clones and package caches. It outlasts the instance, but only saves time. */
   cacheDir: string;
   db: Database;
+  /** The user's tokens for today. `check` rejects once they are spent. */
+  budget: { check(): Promise<void>; warning(): Promise<string | undefined> };
   /** Called after each turn, with what it used. */
   onUsage: (usage: Usage) => void;
   /** Holds while this worker has the instance's lease. Nothing is stored without it. */

@@ -1,4 +1,4 @@
-import { newId, ToolgateError } from '@toolgate/core';
+import { newId, type Settled, ToolgateError } from '@toolgate/core';
 import { type Sql, sql } from '@toolgate/store';
 import type { Edits } from '../edits/edits.js';
 import type { Publication } from '../edits/publisher.js';
@@ -97,6 +97,14 @@ export class ThreadStore {
   async setEdits(sessionId: string, edits: Edits | undefined): Promise<void> {
     await this.write(
       sql`edited AS (UPDATE codex_threads SET (${EDIT_COLUMNS}) = (${this.editValues(sessionId, edits)}) FROM session WHERE session_id = id)`,
+      sessionId,
+    );
+  }
+
+  /** Notes what became of a session's edits, for the console. */
+  async setSettled(sessionId: string, settled: Settled): Promise<void> {
+    await this.write(
+      sql`noted AS (UPDATE codex_threads SET settled = ${JSON.stringify(settled)} FROM session WHERE session_id = id)`,
       sessionId,
     );
   }

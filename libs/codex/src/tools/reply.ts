@@ -2,6 +2,7 @@ import type { CallOptions } from '@toolgate/backends';
 import {
   attach,
   DIFF_FILE,
+  isRecord,
   type JsonObject,
   parseJson,
   Schema,
@@ -16,6 +17,22 @@ export const INTERRUPTED = 'The turn was interrupted.';
 
 export function reply(text: string, structuredContent: JsonObject): ToolResult {
   return { content: [{ type: 'text', text }], structuredContent };
+}
+
+const asNote = (warning: string) => `Note from the gateway: ${warning}`;
+
+/** Adds a warning, if there is one, to a result's text and to its facts. */
+export function withNote(result: ToolResult, warning: string | undefined): ToolResult {
+  if (warning === undefined) return result;
+  const facts = isRecord(result.structuredContent) ? result.structuredContent : {};
+  const earlier: unknown[] = Array.isArray(facts.warnings) ? facts.warnings : [];
+  return {
+    ...result,
+    content: result.content.map((block, at) =>
+      at === 0 ? { ...block, text: `${String(block.text)}\n\n${asNote(warning)}` } : block,
+    ),
+    structuredContent: { ...facts, warnings: [...earlier, warning] },
+  };
 }
 
 /** Codex's answer and what the turn did. */
@@ -35,7 +52,7 @@ export function chatReply(
   else if (schema && output === undefined)
     problem = 'Codex did not answer with the JSON that output_schema asks for.';
 
-  const notes = warnings.map((warning) => `Note from the gateway: ${warning}`);
+  const notes = warnings.map(asNote);
   const result = reply([problem, text, renderQuestions(questions), ...notes].filter(Boolean).join('\n\n'), {
     session_id: run.sessionId,
     thread_id: thread.threadId,

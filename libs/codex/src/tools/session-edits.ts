@@ -4,6 +4,7 @@ import { editedPaths, moveEdits, type Pending, recordEdits } from '../edits/edit
 import { HOLDS_SECRET, holdsAny, unresolvedIn } from '../edits/patch.js';
 import { type Publication, Publisher } from '../edits/publisher.js';
 import { settleWorkspace } from '../files/workspace-lock.js';
+import type { Changes } from '../git/object-store.js';
 import type { Project } from '../git/project.js';
 import type { Access } from '../git/projects.js';
 import type { Parts } from '../parts.js';
@@ -34,7 +35,7 @@ export class SessionEdits {
   }
 
   async apply(session_id: string, access: Access): Promise<ToolResult> {
-    const { files, pending } = await this.requirePending(session_id);
+    const { pending, ...changes } = await this.requirePending(session_id);
     const { workspace, ref } = await this.workspaceOf(session_id);
     if (workspace.path === undefined) {
       throw new ToolgateError(
@@ -48,12 +49,11 @@ export class SessionEdits {
       { pending, ref },
       access.signal,
     );
-    return this.letGo(session_id, files, 'applied', `Applied to ${workspace.name}, and not committed`);
+    return this.letGo(session_id, changes, 'applied', `Applied to ${workspace.name}, and not committed`);
   }
 
   async discard(session_id: string): Promise<ToolResult> {
-    const { files } = await this.requirePending(session_id);
-    return this.letGo(session_id, files, 'discarded', 'Discarded');
+    return this.letGo(session_id, await this.requirePending(session_id), 'discarded', 'Discarded');
   }
 
   async update({ session_id, leave_ref }: Arguments<'update'>, access: Access): Promise<ToolResult> {
@@ -120,7 +120,7 @@ export class SessionEdits {
     access: Access,
   ): Promise<ToolResult> {
     const { store, projects, scrubber } = this.parts;
-    const { files, pending } = await this.requirePending(session_id);
+    const { files, diff, pending } = await this.requirePending(session_id);
     const { workspace, ref } = await this.workspaceOf(session_id);
     const publications = await store.publications(session_id);
     const branch = args.branch ?? usualBranch(session_id, publications);
@@ -133,6 +133,14 @@ export class SessionEdits {
       pullRequest: wanted === true ? {} : wanted === false ? undefined : scrubber.value(wanted),
       earlier: publications.find((each) => each.branch === branch),
       remember: (publication) => store.addPublication(session_id, publication),
+    });
+    const publication = { branch, commit, pushed, pullRequestUrl };
+    await store.setSettled(session_id, {
+      how: 'published',
+      at: new Date().toISOString(),
+      files,
+      diff,
+      publication,
     });
     const unpushed =
       workspace.url === undefined ? `in the repository of ${workspace.name}` : "only in this worker's clone";
@@ -169,9 +177,9 @@ export class SessionEdits {
     return { workspace, ref: thread.ref ?? undefined };
   }
 
-  private async requirePending(sessionId: string): Promise<{ files: string[]; pending: Pending }> {
-    const { files, pending } = await this.parts.store.edits(sessionId);
-    if (pending) return { files, pending };
+  private async requirePending(sessionId: string): Promise<Changes & { pending: Pending }> {
+    const { files, diff, pending } = await this.parts.store.edits(sessionId);
+    if (pending) return { files, diff, pending };
     throw new ToolgateError(
       'conflict',
       'This session has no edits in a worktree. They were applied or discarded, or were made in place.',
@@ -191,7 +199,7 @@ export class SessionEdits {
 
   private async letGo(
     session_id: string,
-    files: string[],
+    { files, diff }: Changes,
     how: 'applied' | 'discarded',
     what: string,
   ): Promise<ToolResult> {
@@ -199,6 +207,7 @@ export class SessionEdits {
     await copies.worktrees.remove(session_id);
     await settlePlanProgress(store, session_id, how);
     await this.closeBranches(session_id);
+    await store.setSettled(session_id, { how, at: new Date().toISOString(), files, diff });
     await store.setEdits(session_id, undefined);
     return reply(`${what}: ${files.join(', ')}`, { session_id, files_changed: files });
   }

@@ -126,6 +126,8 @@ export class TurnRunner {
       attachments(message, site, this.parts.paths),
       backendTools(job.call.gateway, message.use_backends ?? [], message.readOnlyTools ?? false),
     ]);
+    // A role takes many turns. If the budget runs out between two, it ends as it does after any failed turn.
+    const overdraft = await this.parts.options.budget.check().catch((failure: unknown) => ({ failure }));
     const { thread, isNew } = await this.load(workplace, message, tools.declared);
     const remembers = await this.remembers(thread, message.bookmark);
     const prompt = message.text({ isNew, remembers });
@@ -151,7 +153,7 @@ export class TurnRunner {
       });
     const end = job.interrupted
       ? 'interrupted'
-      : await job.track(turn, turn.run(begin)).catch((failure: unknown) => ({ failure }));
+      : (overdraft ?? (await job.track(turn, turn.run(begin)).catch((failure: unknown) => ({ failure }))));
     await this.stopScripts(message.side ?? job.key, thread);
     await turn.endLostCommands();
     const finished = await site.finish();
@@ -167,11 +169,7 @@ export class TurnRunner {
     addUsage(usage, turn.usage);
     onUsage(turn.usage);
     await Promise.all([
-      recordUsage(
-        db,
-        { id: call.run.id, userName: user.name, backend: name, model: thread.model },
-        { ...usage },
-      ),
+      recordUsage(db, { id: call.run.id, userId: user.id, backend: name, model: thread.model }, { ...usage }),
       sessionId === null
         ? undefined
         : this.save(sessionId, { ...thread, totalTokens: turn.totalTokens }, edits),

@@ -1,0 +1,3 @@
+export { type Budget, Budgets, warningOf } from './budgets.js';
+export { Leavers, whatNamesUser } from './leavers.js';
+export { UserFolders } from './user-folders.js';
