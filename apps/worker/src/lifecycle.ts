@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { Supervisor } from '@toolgate/backends';
 import { outdateLists } from '@toolgate/catalog';
-import { endsWithin, groupBy, repeat } from '@toolgate/core';
+import { endsWithin, groupBy, hasCode, repeat } from '@toolgate/core';
 import { Dispatcher } from '@toolgate/runs';
 import { Inbox } from './execution/inbox.js';
 import { Accounts } from './instances/accounts.js';
 import { Instances } from './instances/instances.js';
 import { kindOf } from './instances/kinds/index.js';
+import { UserChanges } from './instances/user-changes.js';
+import { TrialRunner } from './learning/trial-runner.js';
 import { Learner } from './learning/learner.js';
 import { Membership } from './membership/membership.js';
 import { WorkerOptions } from './options.js';
@@ -27,6 +29,7 @@ const REFRESH_MS = 10_000;
 export class Lifecycle {
   private stopChecking?: () => void;
   private stopRepairing?: () => void;
+  private stopChores: (() => void)[] = [];
   private stopped?: Promise<void>;
 
   constructor(
@@ -40,6 +43,8 @@ export class Lifecycle {
     private readonly dispatcher: Dispatcher,
     private readonly learner: Learner,
     private readonly accounts: Accounts,
+    private readonly userChanges: UserChanges,
+    private readonly trials: TrialRunner,
   ) {}
 
   async start(): Promise<void> {
@@ -72,6 +77,16 @@ export class Lifecycle {
       () => this.runner.dropEnded().then(() => this.reporter.exchange()),
       note,
     );
+    this.stopChores = Object.entries({
+      "users' folders not settled": () => this.userChanges.follow(),
+      'test of a backend not started': () => this.trials.takeNext(),
+    }).map(([failure, chore]) =>
+      repeat(
+        () => CHECK_MS,
+        chore,
+        (error) => log[hasCode(error, 'database_away') ? 'debug' : 'error']({ err: error }, failure),
+      ),
+    );
     this.learner.start();
     log.info({ worker_id: this.membership.id }, 'worker ready');
   }
@@ -90,6 +105,7 @@ export class Lifecycle {
   private async shutDown(drainS: number): Promise<void> {
     const { db, log } = this.options.context;
     this.runner.stopTaking();
+    for (const stop of this.stopChores) stop();
     const probesEnded = this.learner.stop();
     await Promise.all([endsWithin(STEP_MS, this.membership.drain()), this.inbox.close()]);
     log.info({ worker_id: this.membership.id, drain_s: drainS }, 'worker draining');

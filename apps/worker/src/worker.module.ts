@@ -5,6 +5,8 @@ import { Delegation } from './execution/delegation.js';
 import { Inbox } from './execution/inbox.js';
 import { Accounts } from './instances/accounts.js';
 import { Instances } from './instances/instances.js';
+import { UserChanges } from './instances/user-changes.js';
+import { TrialRunner } from './learning/trial-runner.js';
 import { Learner } from './learning/learner.js';
 import { Lifecycle } from './lifecycle.js';
 import { Membership } from './membership/membership.js';
@@ -13,7 +15,19 @@ import { Reporter } from './instances/reporter.js';
 import { Runner } from './execution/runner.js';
 
 @Module({
-  providers: [Lifecycle, Membership, Instances, Runner, Inbox, Reporter, Delegation, Learner, Accounts],
+  providers: [
+    Lifecycle,
+    Membership,
+    Instances,
+    Runner,
+    Inbox,
+    Reporter,
+    Delegation,
+    Learner,
+    Accounts,
+    TrialRunner,
+    UserChanges,
+  ],
 })
 class WorkerModule {}
 

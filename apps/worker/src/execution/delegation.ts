@@ -12,8 +12,8 @@ const WAIT_S = 60;
 const failure = (text: string): ToolResult => ({ content: [{ type: 'text', text }], isError: true });
 
 /**
- * The door through which Codex calls other backends. It acts as the token that called Codex, and reads that
- * token's permissions again for each call. Codex is given no credential, so there is none to leak or to outlive the run.
+ * The door through which Codex calls other backends. It acts as the token that called Codex, within the same tool set,
+ * and reads that token's permissions again for each call. Codex is given no credential, so there is none to leak or to outlive the run.
  */
 @Injectable()
 export class Delegation {
@@ -67,8 +67,11 @@ export class Delegation {
 
   private async originOf(parent: QueuedRun, readOnly: boolean): Promise<Origin> {
     const { user, token } = await this.authenticator.byId(parent.tokenId, { fresh: true });
+    const set = parent.setTools
+      ? { name: 'of this call', tools: parent.setTools, maxResultChars: null }
+      : undefined;
     return {
-      caller: { user, token: { ...token, readOnly: token.readOnly || readOnly } },
+      caller: { user, token: { ...token, readOnly: token.readOnly || readOnly }, set },
       door: 'codex',
       parentRunId: parent.id,
       traceparent: parent.traceparent ?? undefined,

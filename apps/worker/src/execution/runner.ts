@@ -103,10 +103,10 @@ export class Runner {
     let settings = this.settingsFor(run);
     if (!settings) {
       // The api may have read an edit that this worker has yet to notice.
-      this.options.context.config.reload();
+      await this.options.context.config.reload();
       settings = this.settingsFor(run);
     }
-    if (settings) {
+    if (settings && !run.isUserRemoved) {
       const secrets = await this.secrets.load(
         this.options.cipher,
         run.user,
@@ -119,7 +119,9 @@ export class Runner {
       return;
     }
     const claim = await this.claims.claim(run, this.membership.id);
-    const reason = `The config of ${run.backend} changed while this call waited, so nothing was done. List its tools, and try again.`;
+    const reason = run.isUserRemoved
+      ? 'Its user was removed, so nothing was done.'
+      : `The config of ${run.backend} changed while this call waited, so nothing was done. List its tools, and try again.`;
     if (claim) await this.claims.finish(claim, failed(reason));
   }
 

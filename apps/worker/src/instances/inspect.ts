@@ -10,24 +10,36 @@ import { kindOf } from './kinds/index.js';
 import type { Finding } from './kinds/kind.js';
 import { launchFor } from './launch.js';
 
+interface Inspection {
+  dataDir: string;
+  sandbox: Sandbox;
+  log: Logger;
+  /**
+   * Set when a worker tries a backend before it is saved. The download is then kept for its real start, and stand-ins
+   * take the place of users' secrets.
+   */
+  trial?: { supervisor: Supervisor; onBlocked: (host: string) => void };
+}
+
 /** Starts a backend, says what it found, and stops it. `${user_dir}` is a scratch folder, so nobody's data is touched. */
 export async function inspectBackend(
   settings: BackendConfig,
   userName: string,
-  { dataDir, sandbox, log }: { dataDir: string; sandbox: Sandbox; log: Logger },
+  { dataDir, sandbox, log, trial }: Inspection,
 ): Promise<Finding> {
   const { name, startupTimeoutS, secretNames } = settings;
   const kind = kindOf(settings);
   const needs = secretNames.length > 0 ? `Each user needs the secrets ${secretNames.join(', ')}.` : undefined;
-  if (needs !== undefined && !kind.startsWithoutSecrets) return { detail: 'not started', warning: needs };
+  if (needs !== undefined && !kind.startsWithoutSecrets && !trial)
+    return { detail: 'not started', warning: needs };
 
   const scratch = await mkdtemp(join(tmpdir(), 'toolgate-scratch-'));
-  const supervisor = new Supervisor(log, sandbox);
+  const supervisor = trial?.supervisor ?? new Supervisor(log, sandbox);
   try {
     const launch = launchFor(
       settings,
-      // This command may run as another system user, whose downloads the worker could not update.
-      { dataDir, scratch, packagesDir: join(scratch, 'packages') },
+      // `doctor` may run as another system user, whose downloads the worker could not update.
+      { dataDir, scratch, packagesDir: trial ? undefined : join(scratch, 'packages') },
       userName,
       Object.fromEntries(secretNames.map((secret) => [secret, 'stand-in'])),
     );
@@ -43,11 +55,15 @@ export async function inspectBackend(
       hasOneUser: () => true,
       onTools: () => undefined,
       onFault: () => undefined,
-      onBlocked: ({ message }: Blocked) => void blocked.push(message),
+      onBlocked: ({ host, message }: Blocked) => {
+        blocked.push(message);
+        trial?.onBlocked(host);
+      },
     };
     const found = await kind.inspect(options, { settings, dataDir: scratch, user: { name: userName } });
     const warnings = [found.warning ?? [], boundsWarnings(name, launch, sandbox), blocked].flat();
     return {
+      tools: found.tools,
       detail: needs === undefined ? found.detail : `${found.detail}. ${needs}`,
       warning: warnings.join('\n') || undefined,
     };
@@ -58,7 +74,7 @@ export async function inspectBackend(
       detail: `reached, and it asks for an account. ${who} in the console; "toolgate connection list" shows who has.`,
     };
   } finally {
-    await supervisor.close();
+    if (!trial) await supervisor.close();
     await rm(scratch, { recursive: true, force: true, maxRetries: 3 });
   }
 }

@@ -2,12 +2,21 @@ import { type Cipher, type SecretSet, writeAudit } from '@toolgate/access';
 import type { Backend, Supervisor } from '@toolgate/backends';
 import type { BackendConfig } from '@toolgate/config';
 import { type Account, ownerOf } from '@toolgate/connections';
-import { type Details, hasCode, messageOf, type Tool, type ToolResult, unlessAborted } from '@toolgate/core';
+import {
+  type Details,
+  hasCode,
+  messageOf,
+  pause,
+  type Tool,
+  type ToolResult,
+  unlessAborted,
+} from '@toolgate/core';
 import { holdsLease, type InstanceKey, type Placement, STATELESS } from '@toolgate/queue';
 import { BACKGROUND, LEARNING, type Pins, SYNC_SUBSCRIPTIONS } from '@toolgate/catalog';
 import type { Metrics, Report } from '@toolgate/monitoring';
 import type { Context } from '@toolgate/runs';
 import type { Blocked } from '@toolgate/sandbox';
+import type { Budgets, UserFolders } from '@toolgate/team';
 import type { HeldRun } from '../execution/held-run.js';
 import type { Accounts } from './accounts.js';
 import { kindOf } from './kinds/index.js';
@@ -22,6 +31,8 @@ const REFRESH_MS = 30_000;
 /** A process that was started only for its lists is stopped after this long, unless a call follows. */
 const LINGER_S = 3;
 const SHOWN_BLOCKED = 50;
+/** The pause between two tries of a run whose user's folder has yet to be moved. */
+const FOLDER_RETRY_MS = 500;
 const LISTS: Partial<Record<string, keyof Details>> = {
   'prompts/list': 'prompts',
   'resources/list': 'resources',
@@ -36,6 +47,8 @@ export interface InstanceOptions {
   metrics: Metrics;
   accounts: Accounts;
   pins: Pins;
+  folders: UserFolders;
+  budgets: Budgets;
   dataDir: string;
   supervisor: Supervisor;
   placement: Placement;
@@ -187,6 +200,8 @@ export class Instance implements Occupant {
 
   private async start(): Promise<Started> {
     try {
+      if (!this.backend && !(await this.claimFolder()))
+        return { failure: new Error('It was closed before it started.') };
       const backend = (this.backend ??= this.create());
       this.options.cap.rebalance();
       await this.admitted;
@@ -197,9 +212,23 @@ export class Instance implements Occupant {
       }
       return { backend };
     } catch (failure) {
-      if (!hasCode(failure, 'needs_connection')) this.noteFault(messageOf(failure));
+      // The backend is not at fault if its user has yet to connect an account or to set a secret.
+      if (!hasCode(failure, 'needs_connection', 'missing_secret')) this.noteFault(messageOf(failure));
       return { failure };
     }
+  }
+
+  /**
+   * Makes sure that the folder under the user's name is theirs. If it is not yet, the instance closes and its runs are queued
+   * again. It cannot wait here, since its own lease may be what keeps the folder from moving.
+   */
+  private async claimFolder(): Promise<boolean> {
+    const { context, folders, user } = this.options;
+    if (this.settings.scope === 'user' && !(await context.db.persist(() => folders.claim(user)))) {
+      await pause(FOLDER_RETRY_MS);
+      void this.close();
+    }
+    return !this.isClosing;
   }
 
   private create(): Backend {
@@ -242,6 +271,7 @@ export class Instance implements Occupant {
       cipher,
       metrics,
       fence,
+      budgets: this.options.budgets,
       db: context.db,
     });
     this.keepers = {

@@ -7,6 +7,7 @@ import { endsWithin, hasCode } from '@toolgate/core';
 import { Metrics } from '@toolgate/monitoring';
 import { type InstanceKey, instanceName, Placement, STATELESS } from '@toolgate/queue';
 import { Dispatcher, type QueuedRun } from '@toolgate/runs';
+import { Budgets, UserFolders } from '@toolgate/team';
 import { Accounts } from './accounts.js';
 import { Instance } from './instance.js';
 import { Membership } from '../membership/membership.js';
@@ -32,22 +33,36 @@ export class Instances {
     private readonly metrics: Metrics,
     private readonly accounts: Accounts,
     private readonly pins: Pins,
+    private readonly folders: UserFolders,
+    private readonly budgets: Budgets,
   ) {
     this.cap = new ProcessCap(() => options.context.config.current.server.maxProcesses);
+  }
+
+  /** Those that are open, and those that are still closing. */
+  get unstopped(): Instance[] {
+    return [...this.open.values(), ...this.closing];
   }
 
   for(run: QueuedRun, settings: BackendConfig, secrets: SecretSet): Instance {
     const key = { backend: run.backend, instance: run.instance };
     const existing = this.open.get(instanceName(key));
-    if (existing?.workerId === this.membership.id && existing.secretsVersion === secrets.version)
+    const isRenamed = settings.scope === 'user' && existing?.user.name !== run.user.name;
+    if (
+      existing?.workerId === this.membership.id &&
+      existing.secretsVersion === secrets.version &&
+      !isRenamed
+    )
       return existing;
-    // Its user has changed a secret, or it was made while this worker was being given a new id.
+    // Its user has changed a secret or their name, or it was made while this worker was being given a new id.
     void existing?.close();
     const instance: Instance = new Instance(key, settings, {
       context: this.options.context,
       metrics: this.metrics,
       accounts: this.accounts,
       pins: this.pins,
+      folders: this.folders,
+      budgets: this.budgets,
       dataDir: this.options.dataDir,
       supervisor: this.supervisor,
       placement: this.placement,
@@ -93,7 +108,7 @@ export class Instances {
   }
 
   interrupt(which: 'all' | 'leased'): void {
-    for (const instance of [...this.open.values(), ...this.closing]) {
+    for (const instance of this.unstopped) {
       if (which === 'all' || instance.key.instance !== STATELESS) instance.interrupt();
     }
   }

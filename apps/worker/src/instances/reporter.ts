@@ -52,7 +52,7 @@ export class Reporter {
     await this.instances.restart(instance);
     this.metrics.restarts.inc({ backend: instance.key.backend });
     const settings = context.config.current.backends.get(instance.key.backend);
-    const caller = inPerson({ ...instance.user, admin: false, allow: [] });
+    const caller = inPerson({ ...instance.user, admin: false, allow: [], groups: [] });
     if (settings) await this.listings.request({ caller, door: 'console' }, settings);
   }
 }

@@ -3,11 +3,12 @@ import { join } from 'node:path';
 import { CodexBackend, inspectCodex, repairWorkspaces } from '@toolgate/codex';
 import { commonWorkspaceFolders } from '@toolgate/config';
 import { type CodexLaunch, randomText } from '@toolgate/core';
+import { warningOf } from '@toolgate/team';
 import type { Host, Kind, Owner } from './kind.js';
 
 export const codex: Kind<CodexLaunch> = {
   create(options, host) {
-    const { user, cipher, db, fence, metrics } = host;
+    const { user, cipher, db, fence, metrics, budgets } = host;
     return new CodexBackend({
       ...options,
       user,
@@ -16,6 +17,7 @@ export const codex: Kind<CodexLaunch> = {
       fence,
       scratchDir: scratchDir(host),
       cacheDir: cacheDir(host),
+      budget: { check: () => budgets.check(user.id), warning: () => budgets.of(user.id).then(warningOf) },
       onUsage: (usage) => {
         for (const kind of ['input', 'cached_input', 'output'] as const)
           metrics.tokens.inc({ backend: options.name, user: user.name, kind }, usage[`${kind}_tokens`]);

@@ -8,10 +8,14 @@ export async function inspectTools(backend: Backend, settings: BackendConfig): P
     .start()
     .then(() => backend.listTools())
     .finally(() => backend.stop());
-  const { length } = tools.filter((tool) => isToolEnabled(settings, tool.name));
+  const enabled = tools.filter((tool) => isToolEnabled(settings, tool.name));
   const idle = idlePatterns(
     settings,
     tools.map((tool) => tool.name),
   );
-  return { detail: `${length} ${length === 1 ? 'tool' : 'tools'}`, warning: idle.join('\n') || undefined };
+  return {
+    tools: enabled,
+    detail: `${enabled.length} ${enabled.length === 1 ? 'tool' : 'tools'}`,
+    warning: idle.join('\n') || undefined,
+  };
 }

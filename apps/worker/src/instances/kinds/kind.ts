@@ -1,9 +1,10 @@
 import type { Cipher } from '@toolgate/access';
 import type { Backend, BackendOptions } from '@toolgate/backends';
 import type { BackendConfig } from '@toolgate/config';
-import type { Launch, Logger } from '@toolgate/core';
+import type { Launch, Logger, Tool } from '@toolgate/core';
 import type { Metrics } from '@toolgate/monitoring';
 import type { Database, Sql } from '@toolgate/store';
+import type { Budgets } from '@toolgate/team';
 
 /** Whose instance it is, and where it may keep files. */
 export interface Owner {
@@ -18,6 +19,7 @@ export interface Host extends Owner {
   db: Database;
   cipher: Cipher;
   metrics: Metrics;
+  budgets: Budgets;
   /** A condition that holds while this worker has the instance's lease. */
   fence: Sql;
 }
@@ -26,6 +28,8 @@ export interface Host extends Owner {
 export interface Finding {
   detail: string;
   warning?: string;
+  /** Its enabled tools, if it was started and is of a kind that lists them. */
+  tools?: Tool[];
 }
 
 /** How a worker runs one kind of backend. `L` is what the config resolves an entry of that kind to. */
