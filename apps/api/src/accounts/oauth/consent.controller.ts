@@ -2,11 +2,11 @@ import { Controller, Get, Param, Post, Req, Res, UseFilters } from '@nestjs/comm
 import { Tokens, type User } from '@toolgate/access';
 import { Connections } from '@toolgate/connections';
 import { connectUrl, inPerson, printable, ToolgateError } from '@toolgate/core';
-import { Catalog } from '@toolgate/catalog';
+import { Catalog, ToolSets } from '@toolgate/catalog';
 import type { Request, Response } from 'express';
 import { addressOf } from '../../http/address.js';
 import { hostOf, isLoopback } from '../../http/hosts.js';
-import { asResource, backendOf, SCOPE } from '../../http/auth/mcp-resource.js';
+import { asResource, backendOf, SCOPE, setOf } from '../../http/auth/mcp-resource.js';
 import { ApiOptions } from '../../options.js';
 import { Browsers } from '../sign-in/browsers.js';
 import { PageFilter } from '../sign-in/page.filter.js';
@@ -25,6 +25,7 @@ export class ConsentController {
     private readonly catalog: Catalog,
     private readonly tokens: Tokens,
     private readonly connections: Connections,
+    private readonly sets: ToolSets,
   ) {}
 
   @Get()
@@ -40,7 +41,7 @@ export class ConsentController {
     const person = await this.browsers.person(request);
     if (!person)
       throw new ToolgateError('unauthorized', 'You are no longer signed in. Start again from the app.');
-    const { provider, app, offered } = await this.requestOf(request, response, person);
+    const { provider, app, toolSetId, offered } = await this.requestOf(request, response, person);
     if (field('decision')[0] !== 'allow')
       return provider.interactionFinished(request, response, { error: 'access_denied' });
 
@@ -50,6 +51,7 @@ export class ConsentController {
     const actor = { userName: person.name, door: 'oauth', address: addressOf(request) };
     const token = await this.tokens.create(actor, person.name, {
       clientId: app.id,
+      toolSetId,
       label: `${app.name} (${app.returnsTo})`,
       allow:
         app.backend === undefined && chosen.length === offered.length
@@ -94,7 +96,7 @@ export class ConsentController {
         <form method="post">
           ${this.browsers.formGuard(request, response)}
           <fieldset>
-            <legend>It may use</legend>
+            <legend>It may use${app.set !== undefined && `, within the tool set ${app.set}`}</legend>
             ${choices}${offered.length === 0 && html`<p>Nothing yet. Ask the gateway's admin for access.</p>`}
           </fieldset>
           <label><input type="checkbox" name="read_only" /> Only tools that change nothing</label>
@@ -144,6 +146,7 @@ export class ConsentController {
     const { resource } = interaction.params;
     const { protocol, host, href } = new URL(String(interaction.params.redirect_uri));
     const isWeb = /^https?:$/.test(protocol);
+    const path = asResource(this.options, resource)?.slice(this.options.publicUrl.length) ?? '';
     const app = {
       id: client.clientId,
       name: printable(client.clientName ?? 'An app with no name', 60),
@@ -151,12 +154,15 @@ export class ConsentController {
       isLocal: !isWeb || isLoopback(hostOf(href)),
       scope: String(interaction.params.scope),
       resource,
-      backend: backendOf(asResource(this.options, resource)?.slice(this.options.publicUrl.length) ?? ''),
+      backend: backendOf(path),
+      set: setOf(path),
     };
-    const own = this.catalog.backends(inPerson(person));
+    const inSet = app.set === undefined ? undefined : await this.sets.narrow(inPerson(person), app.set);
+    const own = this.catalog.backends(inSet ?? inPerson(person));
     return {
       provider,
       app,
+      toolSetId: inSet?.set.id,
       offered: own.map(({ name }) => name).filter((name) => name === (app.backend ?? name)),
     };
   }

@@ -1,7 +1,7 @@
-import { createHmac, timingSafeEqual } from 'node:crypto';
+import { createHmac } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { People, type SignIn, type User } from '@toolgate/access';
-import { randomText, ToolgateError } from '@toolgate/core';
+import { isSameSecret, randomText, ToolgateError } from '@toolgate/core';
 import { parse } from 'cookie';
 import type { Request, Response } from 'express';
 import { readForm } from '../../http/body.js';
@@ -12,7 +12,9 @@ type CookieName = 'session' | 'browser' | 'sso';
 
 /** The path, if it is one of the gateway's pages that a person may be sent on to. */
 export const ownPage = (path: string | undefined) =>
-  /^\/-\/((oauth\/consent|console)(\/[\w-]*)*|connect\/\w[\w.-]*)$/.test(path ?? '') ? path : undefined;
+  /^\/-\/((oauth\/consent|console)(\/(\w[\w.@%-]*)?)*|connect\/\w[\w.-]*)$/.test(path ?? '')
+    ? path
+    : undefined;
 
 /** Cookies, and the protection of forms against other sites. */
 @Injectable()
@@ -42,7 +44,7 @@ export class Browsers {
     this.redirect(response, `/-/sign-in?next=${encodeURIComponent(next)}`);
   }
 
-  private redirect(response: Response, path: string): void {
+  redirect(response: Response, path: string): void {
     response.redirect(303, this.options.publicUrl + path);
   }
 
@@ -58,11 +60,7 @@ export class Browsers {
   async readForm(request: Request, response: Response): Promise<(name: string) => string[]> {
     const field = await readForm(request, response);
     const browser = this.cookie(request, 'browser');
-    const [given, expected] = [
-      Buffer.from(field('csrf')[0] ?? ''),
-      Buffer.from(this.guardFor(request, browser ?? '')),
-    ];
-    if (browser !== undefined && given.length === expected.length && timingSafeEqual(given, expected))
+    if (browser !== undefined && isSameSecret(field('csrf')[0] ?? '', this.guardFor(request, browser)))
       return field;
     throw new ToolgateError(
       'forbidden',

@@ -44,8 +44,13 @@ export function renderPage(title: string, body: Html): string {
   }</body></html>`;
 }
 
-export function sendPage(response: Response, title: string, body: Html): void {
-  response.type('html').set('Content-Security-Policy', PAGE_POLICY).send(renderPage(title, body));
+/** `script` must be a constant of the gateway's own. */
+export function sendPage(response: Response, title: string, body: Html, script?: string): void {
+  const whole = script === undefined ? body : new Html(`${body.text}<script>${script}</script>`);
+  response
+    .type('html')
+    .set('Content-Security-Policy', pagePolicy(STYLE, script))
+    .send(renderPage(title, whole));
 }
 
 export const alert = (message: string | undefined) =>

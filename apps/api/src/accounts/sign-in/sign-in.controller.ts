@@ -12,6 +12,10 @@ import { alert, html, sendPage } from './page.js';
 
 const TRIES_PER_MINUTE = { address: 30, name: 10 };
 
+const REVEAL_PASSWORD = `document.getElementById('reveal').onchange = ({ target }) => {
+  target.form.password.type = target.checked ? 'text' : 'password';
+};`;
+
 @Controller('-')
 @UseFilters(PageFilter)
 export class SignInController {
@@ -126,9 +130,11 @@ export class SignInController {
               required
               autofocus
           /></label>
+          <label><input type="checkbox" id="reveal" autocomplete="off" /> Show it</label>
           <button>Set password</button>
         </form>
         ${this.singleSignOn(request, response, 'invite', secret)}`,
+      REVEAL_PASSWORD,
     );
   }
 

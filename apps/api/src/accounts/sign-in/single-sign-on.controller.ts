@@ -1,24 +1,35 @@
 import { Controller, Get, Post, Req, Res, UseFilters } from '@nestjs/common';
-import { Cipher, type Identity, People } from '@toolgate/access';
+import { Cipher, People, type User } from '@toolgate/access';
 import { oidcClientSecret } from '@toolgate/config';
-import { messageOf, ToolgateError } from '@toolgate/core';
+import { type JsonObject, messageOf, ToolgateError } from '@toolgate/core';
 import type { Request, Response } from 'express';
 import { addressOf } from '../../http/address.js';
 import { ApiOptions } from '../../options.js';
 import { Throttle } from '../../http/auth/throttle.js';
 import { queryOf } from '../../http/parameters.js';
-import { Browsers } from './browsers.js';
+import { Browsers, ownPage } from './browsers.js';
+import { Confirmations } from './confirmations.js';
+import { claimAt, scopeFor, toIdentity } from './identity-claims.js';
 import { PageFilter } from './page.filter.js';
 
 const ATTEMPT_S = 600;
+/** How far the provider's clock may be behind. */
+const CLOCK_SKEW_S = 30;
+
+interface Purpose {
+  next?: string;
+  invite?: string;
+  /** Set for a person who is signed in already, and signs in again to confirm who they are. */
+  confirms?: true;
+}
 
 /** Kept in an encrypted cookie while the person is at the identity provider. */
-interface Attempt {
+interface Attempt extends Purpose {
   verifier: string;
   state: string;
   nonce: string;
-  next?: string;
-  invite?: string;
+  /** In seconds since the epoch. */
+  begunAt: number;
 }
 
 /** Signing in through the team's OpenID Connect provider. */
@@ -29,20 +40,73 @@ export class SingleSignOnController {
     private readonly options: ApiOptions,
     private readonly people: People,
     private readonly browsers: Browsers,
+    private readonly confirmations: Confirmations,
     private readonly cipher: Cipher,
     private readonly throttle: Throttle,
   ) {}
 
   @Post()
-  async begin(@Req() request: Request, @Res() response: Response): Promise<void> {
+  async signIn(@Req() request: Request, @Res() response: Response): Promise<void> {
     const field = await this.browsers.readForm(request, response);
-    const { client, provider } = await this.connect(request);
+    await this.begin(request, response, {
+      next: field('next')[0]?.slice(0, 200),
+      invite: field('invite')[0]?.slice(0, 200),
+    });
+  }
+
+  /** It may be a mere link, since it changes nothing and its outcome goes only to the console. */
+  @Get('confirm')
+  async confirm(@Req() request: Request, @Res() response: Response): Promise<void> {
+    await this.signedIn(request);
+    await this.begin(request, response, {
+      next: queryOf(request).get('next')?.slice(0, 200),
+      confirms: true,
+    });
+  }
+
+  @Get('callback')
+  async finish(@Req() request: Request, @Res() response: Response): Promise<void> {
+    const { attempt, identity, oidc, signedInAt = 0 } = await this.identify(request);
+    this.browsers.setCookie(response, 'sso', '', 0);
+    if (attempt.confirms) {
+      const person = await this.signedIn(request);
+      if (!(await this.people.hasIdentity(person, identity)))
+        throw new ToolgateError(
+          'forbidden',
+          `That is not the account of ${person.name}. Try again with theirs.`,
+        );
+      // The request to ask again passes through the browser, which can leave it out. Only the ID token shows that it was heeded.
+      if (signedInAt < attempt.begunAt - CLOCK_SKEW_S)
+        throw new ToolgateError(
+          'forbidden',
+          'The identity provider did not say that you have just signed in (its claim auth_time). Try again. If it never does, have an admin with a password do this, or use the command line.',
+        );
+      // A browser sends a fragment to no server.
+      const fragment = `#confirmation=${this.confirmations.issue(request, person)}`;
+      this.browsers.redirect(response, (ownPage(attempt.next) ?? '/-/console/') + fragment);
+      return;
+    }
+    const address = addressOf(request);
+    const signIn = await (attempt.invite
+      ? this.people.accept(attempt.invite, identity, address)
+      : this.people.signInAs(identity, oidc.createUsers, address));
+    this.browsers.welcome(response, signIn, attempt.next);
+  }
+
+  private async signedIn(request: Request): Promise<User> {
+    const person = await this.browsers.person(request);
+    if (person) return person;
+    throw new ToolgateError('unauthorized', 'You are no longer signed in. Open the console, and sign in.');
+  }
+
+  private async begin(request: Request, response: Response, purpose: Purpose): Promise<void> {
+    const { client, provider, oidc } = await this.connect(request);
     const attempt: Attempt = {
+      ...purpose,
       verifier: client.randomPKCECodeVerifier(),
       state: client.randomState(),
       nonce: client.randomNonce(),
-      next: field('next')[0]?.slice(0, 200),
-      invite: field('invite')[0]?.slice(0, 200),
+      begunAt: Date.now() / 1000,
     };
     this.browsers.setCookie(
       response,
@@ -52,21 +116,21 @@ export class SingleSignOnController {
     );
     const url = client.buildAuthorizationUrl(provider, {
       redirect_uri: this.callbackUrl,
-      scope: 'openid email',
+      scope: scopeFor(oidc.groupsClaim, provider.serverMetadata().scopes_supported),
       state: attempt.state,
       nonce: attempt.nonce,
       code_challenge: await client.calculatePKCECodeChallenge(attempt.verifier),
       code_challenge_method: 'S256',
+      ...(purpose.confirms && { prompt: 'login', max_age: '0' }),
     });
     response.redirect(303, url.href);
   }
 
-  @Get('callback')
-  async finish(@Req() request: Request, @Res() response: Response): Promise<void> {
-    const { client, provider } = await this.connect(request);
-    let attempt: Attempt, identity: Identity;
+  /** Who has come back from the provider. What its ID token lacks is taken from its user info. */
+  private async identify(request: Request) {
+    const { client, provider, oidc } = await this.connect(request);
     try {
-      attempt = JSON.parse(
+      const attempt = JSON.parse(
         this.cipher.open(this.browsers.cookie(request, 'sso') ?? '', 'sso').toString(),
       ) as Attempt;
       const checks = {
@@ -81,23 +145,24 @@ export class SingleSignOnController {
       );
       const claims = tokens.claims();
       if (!claims) throw new Error('no ID token');
-      const hasProfile = 'email' in claims || provider.serverMetadata().userinfo_endpoint === undefined;
-      const { email, email_verified } = hasProfile
-        ? claims
-        : await client.fetchUserInfo(provider, tokens.access_token, claims.sub);
-      identity = {
-        subject: JSON.stringify([claims.iss, claims.sub]),
-        verifiedEmail: email_verified === true && typeof email === 'string' ? email : undefined,
+      const isWhole = ['email', oidc.groupsClaim ?? 'sub'].every(
+        (name) => claimAt(claims, name) !== undefined,
+      );
+      const info: JsonObject =
+        isWhole || provider.serverMetadata().userinfo_endpoint === undefined
+          ? {}
+          : await client.fetchUserInfo(provider, tokens.access_token, claims.sub);
+      // An address and the word that it is verified must come from the same place.
+      const { email, email_verified } = 'email' in claims ? claims : info;
+      return {
+        attempt,
+        oidc,
+        signedInAt: claims.auth_time,
+        identity: toIdentity({ ...info, ...claims, email, email_verified }, oidc.groupsClaim),
       };
     } catch (error) {
       throw this.failure(error);
     }
-    this.browsers.setCookie(response, 'sso', '', 0);
-    const address = addressOf(request);
-    const signIn = await (attempt.invite
-      ? this.people.accept(attempt.invite, identity, address)
-      : this.people.signInAs(identity, address));
-    this.browsers.welcome(response, signIn, attempt.next);
   }
 
   private get callbackUrl(): string {
@@ -119,7 +184,7 @@ export class SingleSignOnController {
       .catch((error: unknown) => {
         throw this.failure(error);
       });
-    return { client, provider };
+    return { client, provider, oidc };
   }
 
   private failure(error: unknown): ToolgateError {

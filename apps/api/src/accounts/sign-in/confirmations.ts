@@ -1,0 +1,51 @@
+import { createHmac } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import type { User } from '@toolgate/access';
+import { isSameSecret, ToolgateError } from '@toolgate/core';
+import type { Request } from 'express';
+import { ApiOptions } from '../../options.js';
+import { Browsers } from './browsers.js';
+
+export const CONFIRMATION_HEADER = 'Toolgate-Confirmation';
+const LIFE_S = 30 * 60;
+
+/**
+ * A confirmation proves that a person has just signed in again. The page keeps it in memory and sends it as a header.
+ * It is not a cookie, and nothing is marked on the session, so whoever has stolen the cookies gains nothing from it.
+ */
+@Injectable()
+export class Confirmations {
+  constructor(
+    private readonly options: ApiOptions,
+    private readonly browsers: Browsers,
+  ) {}
+
+  /** For a person who has just given their password, or come back from the identity provider. */
+  issue(request: Request, person: User): string {
+    if (person.unvouched)
+      throw new ToolgateError(
+        'forbidden',
+        `You were invited, or made an admin, by a program that did not sign in again first, so your sign-in cannot confirm this. Ask another admin for a new invitation, or run: toolgate user invite ${person.name}`,
+      );
+    return this.sign(request, Math.floor(Date.now() / 1000) + LIFE_S);
+  }
+
+  isConfirmed(request: Request): boolean {
+    const given = request.get(CONFIRMATION_HEADER) ?? '';
+    const expires = parseInt(given, 10);
+    return expires > Date.now() / 1000 && isSameSecret(given, this.sign(request, expires));
+  }
+
+  require(request: Request): void {
+    if (this.isConfirmed(request)) return;
+    throw new ToolgateError(
+      'needs_confirmation',
+      `This needs you to sign in again first. A program gets a confirmation from POST /-/api/confirmation, and sends it in the header ${CONFIRMATION_HEADER}.`,
+    );
+  }
+
+  private sign(request: Request, expires: number): string {
+    const subject = `confirmation:${expires}:${this.browsers.cookie(request, 'session') ?? ''}`;
+    return `${expires}.${createHmac('sha256', this.options.secretKey).update(subject).digest('hex')}`;
+  }
+}
