@@ -5,6 +5,7 @@ export const HTTP_STATUS: Record<ErrorCode, number> = {
   bad_request: 400,
   unauthorized: 401,
   forbidden: 403,
+  needs_confirmation: 403,
   needs_connection: 403,
   tool_changed: 403,
   not_run: 403,
@@ -21,6 +22,7 @@ export const HTTP_STATUS: Record<ErrorCode, number> = {
   rate_limited: 429,
   too_many_runs: 429,
   backlog_full: 429,
+  budget_spent: 429,
   // Someone asked for this end, so it is an answer and not a failure.
   cancelled: 200,
   backend_failed: 502,
@@ -36,6 +38,7 @@ export const HTTP_STATUS: Record<ErrorCode, number> = {
   model_unreachable: 502,
   timed_out: 502,
   lost: 502,
+  registry_away: 502,
   backend_not_ready: 503,
   database_away: 503,
   queue_away: 503,

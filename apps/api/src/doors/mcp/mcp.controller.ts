@@ -25,7 +25,7 @@ export class McpController {
     private readonly listeners: Listeners,
   ) {}
 
-  @All(['mcp', '-/compact/mcp', ':backend/mcp'])
+  @All(['mcp', '-/compact/mcp', '-/sets/:set/mcp', ':backend/mcp'])
   async handle(
     @Req() request: Request,
     @Res() response: Response,
@@ -33,7 +33,7 @@ export class McpController {
   ): Promise<void> {
     const closed = new AbortController();
     response.once('close', () => closed.abort(OVER));
-    const caller = await this.auth.admit(request, response);
+    const caller = await this.services.gatekeeper.at(request, await this.auth.admit(request, response));
     const body =
       request.method === 'POST' ? await readJsonBody(request, response, parseClientMessage) : undefined;
     const session = request.get('mcp-session-id');

@@ -1,5 +1,5 @@
-import { describeMissing } from '@toolgate/catalog';
-import { isReadOnly, joinName, type JsonObject, RUN_STATUSES, type Tool } from '@toolgate/core';
+import { describeMissing, setUrl } from '@toolgate/catalog';
+import { type Caller, isReadOnly, joinName, type JsonObject, RUN_STATUSES, type Tool } from '@toolgate/core';
 import { toComponents } from './schemas.js';
 
 const string = { type: 'string' };
@@ -57,11 +57,41 @@ const GET_RUN = {
   responses: { 200: RESPONSES[200], default: RESPONSES.default },
 };
 
+/** What a document gains if its tool set caps the length of a result. */
+const PAGED = {
+  getRun: {
+    ...GET_RUN,
+    description: 'Gives the result of a call that was still running, or another page of a long result.',
+    parameters: [
+      ...GET_RUN.parameters,
+      {
+        name: 'page',
+        in: 'query',
+        description: 'The page of a long result, from 1.',
+        schema: { type: 'integer' },
+      },
+    ],
+  },
+  schemas: {
+    Run: {
+      ...SCHEMAS.Run,
+      properties: {
+        ...SCHEMAS.Run.properties,
+        page: { type: 'integer' },
+        pages: { type: 'integer', description: 'If it is more than page, get_run gives the next page.' },
+        next_page_url: string,
+      },
+    },
+  },
+};
+
 /** OpenAPI 3.1, with one operation for each tool. */
 export function describeApi(
   { publicUrl, version }: { publicUrl: string; version: string },
   backends: { name: string; tools: Tool[]; problem?: string }[],
+  set?: Caller['set'],
 ): JsonObject {
+  const paged = set?.maxResultChars ? PAGED : undefined;
   const operations = backends.flatMap(({ name, tools }) =>
     tools.map((tool) => ({
       tool,
@@ -82,17 +112,18 @@ export function describeApi(
   return {
     openapi: '3.1.0',
     info: {
-      title: 'Toolgate',
+      title: set ? `Toolgate: ${set.name}` : 'Toolgate',
       version,
       description: ["Tools on the team's own server.", describeMissing(backends)].filter(Boolean).join(' '),
     },
-    servers: [{ url: publicUrl }],
+    servers: [{ url: set ? setUrl(publicUrl, set.name) : publicUrl }],
     security: [{ token: [] }],
-    paths: { ...Object.fromEntries(paths), '/-/runs/{run_id}': { get: GET_RUN } },
+    paths: { ...Object.fromEntries(paths), '/-/runs/{run_id}': { get: paged?.getRun ?? GET_RUN } },
     components: {
       securitySchemes: { token: { type: 'http', scheme: 'bearer' } },
       schemas: {
         ...SCHEMAS,
+        ...paged?.schemas,
         ...Object.fromEntries(
           operations.flatMap(({ tool, id }) => Object.entries(toComponents(id, tool.inputSchema))),
         ),

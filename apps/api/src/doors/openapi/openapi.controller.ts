@@ -24,9 +24,9 @@ export class OpenApiController {
     private readonly answers: RunAnswers,
   ) {}
 
-  @Get('openapi.json')
+  @Get(['openapi.json', '-/sets/:set/openapi.json'])
   async all(@Admitted() incoming: RequestContext) {
-    return describeApi(this.options, await this.catalog.everything(incoming));
+    return describeApi(this.options, await this.catalog.everything(incoming), incoming.caller.set);
   }
 
   @Get(':backend/openapi.json')
@@ -38,7 +38,7 @@ export class OpenApiController {
   }
 
   /** A program that repeats a POST means it, so here only a key makes two requests one. */
-  @Post(':backend/call/*tool')
+  @Post(['-/sets/:set/:backend/call/*tool', ':backend/call/*tool'])
   async call(
     @Admitted() incoming: RequestContext,
     @Param('backend') backend: string,

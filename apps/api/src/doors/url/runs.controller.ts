@@ -9,7 +9,7 @@ import { type RequestContext, Admitted } from '../../http/request-context.js';
 
 const LIST = { usual: 50, most: 500 };
 
-@Controller('-/runs')
+@Controller('-')
 @UseGuards(TokenGuard)
 export class RunsController {
   constructor(
@@ -18,7 +18,7 @@ export class RunsController {
     private readonly answers: RunAnswers,
   ) {}
 
-  @Get()
+  @Get('runs')
   async list(@Admitted() incoming: RequestContext): Promise<void> {
     const limit = integerIn(incoming.query, 'limit', LIST.most) ?? LIST.usual;
     const runs = await this.runs.list(incoming.caller, {
@@ -41,7 +41,7 @@ export class RunsController {
     });
   }
 
-  @Get(':id')
+  @Get(['runs/:id', 'sets/:set/-/runs/:id'])
   async show(@Admitted() incoming: RequestContext, @Param('id') id: string): Promise<void> {
     const waitS = secondsIn(incoming.query, '_wait') ?? 0;
     const run = await this.runs.get(incoming.caller, id);
@@ -50,7 +50,7 @@ export class RunsController {
     );
   }
 
-  @Get(':id/events')
+  @Get('runs/:id/events')
   async events(@Admitted() incoming: RequestContext, @Param('id') id: string): Promise<void> {
     const run = await this.runs.get(incoming.caller, id);
     const events = await this.runs.events(run, integerIn(incoming.query, 'since') ?? 0);
@@ -68,7 +68,7 @@ export class RunsController {
     });
   }
 
-  @Get(':id/cancel')
+  @Get('runs/:id/cancel')
   async cancel(@Admitted() incoming: RequestContext, @Param('id') id: string): Promise<void> {
     const run = await this.runs.cancel(await this.runs.get(incoming.caller, id), incoming.caller.user.name);
     await this.waiter.answer(incoming, { run, fresh: false }, 0, () => this.answers.state(incoming, run));

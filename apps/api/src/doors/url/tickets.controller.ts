@@ -10,7 +10,7 @@ import { TokenGuard } from '../../http/auth/token.guard.js';
 import { type RequestContext, Admitted } from '../../http/request-context.js';
 
 /** `poll_url` and file URLs: they hold a ticket for one run instead of a token. */
-@Controller('-/r/:ticket')
+@Controller(['-/r/:ticket', '-/sets/:set/-/r/:ticket'])
 @UseGuards(TokenGuard)
 export class TicketsController {
   constructor(

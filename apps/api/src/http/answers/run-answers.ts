@@ -6,14 +6,13 @@ import {
   resultText,
   type Run,
   type StoredResult,
-  ToolgateError,
 } from '@toolgate/core';
 import { HTTP_STATUS } from '../http-status.js';
 import { errorAnswer } from '../error.filter.js';
 import { keepingFormat, RunUrls } from './run-urls.js';
 import type { Answer } from './answer.js';
 import type { Block } from './block.js';
-import { splitPages } from './split.js';
+import { cappedPage, pageOf, type ResultPage, wholeText } from './result-pages.js';
 import { integerIn } from '../parameters.js';
 import type { RequestContext } from '../request-context.js';
 
@@ -50,6 +49,8 @@ export class RunAnswers {
     const pollUrl = hasEnded(run) ? undefined : keepingFormat(url(), incoming);
     const approvalUrl = run.status === 'awaiting_approval' ? this.urls.approval(run) : undefined;
     const resources = result ? resultResources(result) : [];
+    const { caller, query } = incoming;
+    const capped = result && caller.set ? cappedPage(caller, result, integerIn(query, 'page')) : undefined;
     const json = {
       backend: run.backend,
       tool: run.tool,
@@ -72,6 +73,7 @@ export class RunAnswers {
       poll_url: pollUrl,
       approval_url: approvalUrl,
       ...(run.sessionId !== null && { session_id: run.sessionId, message_id: run.messageId }),
+      ...(capped && pageFields(capped, url())),
     };
     const blocks = (): Block[] => {
       // Whoever did not name the session needs its id to go on with it.
@@ -79,7 +81,7 @@ export class RunAnswers {
         run.sessionId !== null && !incoming.request.originalUrl.includes(run.sessionId)
           ? [`session_id: ${run.sessionId}`]
           : [];
-      if (result) return [...resultBlocks(incoming, url(), result, json.files), ...opened];
+      if (result) return [...resultBlocks(incoming, url(), result, json.files, capped), ...opened];
       return pollUrl === undefined
         ? [json.text]
         : [
@@ -93,25 +95,31 @@ export class RunAnswers {
   }
 }
 
+/** These take the place of the whole result. */
+const pageFields = ({ text, number, count }: ResultPage, runUrl: string) => ({
+  text,
+  structured: null,
+  resources: undefined,
+  page: number,
+  pages: count,
+  next_page_url: number < count ? `${runUrl}?page=${number + 1}` : undefined,
+});
+
 function resultBlocks(
   incoming: RequestContext,
   url: string,
   result: StoredResult,
   files: { url: string; mime: string; size: number; name?: string }[],
+  capped: ResultPage | undefined,
 ): Block[] {
-  const resources = resultResources(result).map(({ text, ...rest }) =>
-    typeof text === 'string' ? `${JSON.stringify(rest)}\n${text}` : JSON.stringify(rest),
-  );
-  const pages = splitPages([resultText(result), ...resources].filter(Boolean).join('\n\n'));
   // `page` is the gateway's only under a ticket; on a call it belongs to the tool.
-  const number = (incoming.ticket && integerIn(incoming.query, 'page')) ?? 1;
-  const page = pages[number - 1];
-  if (page === undefined) throw new ToolgateError('not_found', `This result has pages 1 to ${pages.length}.`);
+  const wanted = (incoming.ticket && integerIn(incoming.query, 'page')) ?? 1;
+  const { text, number, count } = capped ?? pageOf(wholeText(result), wanted);
 
-  const blocks: Block[] = result.isError ? ['The tool answered with an error:', page] : [page];
-  if (number < pages.length) {
+  const blocks: Block[] = result.isError ? ['The tool answered with an error:', text] : [text];
+  if (number < count) {
     blocks.push({
-      label: `This was page ${number} of ${pages.length}. Next page`,
+      label: `This was page ${number} of ${count}. Next page`,
       url: `${url}?_format=${incoming.format}&page=${number + 1}`,
     });
   }
@@ -121,7 +129,11 @@ function resultBlocks(
       url: file.url,
     })),
   );
-  if (result.structuredContent !== undefined && result.content.some((block) => block.type === 'text')) {
+  if (
+    !capped &&
+    result.structuredContent !== undefined &&
+    result.content.some((block) => block.type === 'text')
+  ) {
     blocks.push({ label: 'The structured result', url: `${url}?_format=json` });
   }
   return blocks;

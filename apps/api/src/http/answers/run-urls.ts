@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Tickets } from '@toolgate/access';
+import { setUrl } from '@toolgate/catalog';
 import { hasEnded, type Run, runPageUrl, ticketUrl } from '@toolgate/core';
 import { ApiOptions } from '../../options.js';
 import type { RequestContext } from '../request-context.js';
@@ -16,7 +17,9 @@ export class RunUrls {
   run(incoming: RequestContext, run: Run): string {
     // A ticket for a run that has ended must not be a way to ever newer tickets.
     const expires = hasEnded(run) ? incoming.ticket?.expires : undefined;
-    return ticketUrl(this.options.publicUrl, this.tickets.issue(run.id, incoming.caller.token.id, expires));
+    const { set, token } = incoming.caller;
+    const base = set ? setUrl(this.options.publicUrl, set.name) : this.options.publicUrl;
+    return ticketUrl(base, this.tickets.issue(run.id, token.id, expires));
   }
 
   /** Where a person approves the run. It holds no secret: they must sign in. */

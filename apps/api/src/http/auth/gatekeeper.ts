@@ -9,6 +9,7 @@ import {
   type Ticket,
   Tickets,
 } from '@toolgate/access';
+import { ToolSets } from '@toolgate/catalog';
 import { type Caller, hasCode, ToolgateError } from '@toolgate/core';
 import type { Request } from 'express';
 import { networkOf } from '../address.js';
@@ -30,6 +31,7 @@ export class Gatekeeper {
     private readonly authenticator: Authenticator,
     private readonly tickets: Tickets,
     private readonly links: Links,
+    private readonly sets: ToolSets,
   ) {
     this.failures = new MinuteCounter(options.context.db, 'failed-auth');
   }
@@ -60,14 +62,20 @@ export class Gatekeeper {
     return { caller, link };
   }
 
-  /** The caller with the permissions that they have now. It rejects if their token no longer works. */
-  current(caller: Caller): Promise<Caller> {
-    return this.authenticator.byId(caller.token.id);
+  /** The caller as they are at the URL of this request, which may be a tool set's. */
+  async at({ params }: Request, caller: Caller): Promise<Caller> {
+    return typeof params.set === 'string' ? this.sets.narrow(caller, params.set) : caller;
+  }
+
+  /** The caller with the permissions that they have now. It rejects if their token no longer works, or their tool set is gone. */
+  async current({ token, set }: Caller): Promise<Caller> {
+    const caller = await this.authenticator.byId(token.id);
+    return set ? this.sets.narrow(caller, set.name) : caller;
   }
 
   /** Checks a caller again after their request has waited, because their token may have been revoked meanwhile. */
   async confirm(caller: Caller): Promise<void> {
-    await this.current(caller).catch((error: unknown) => {
+    await this.authenticator.byId(caller.token.id).catch((error: unknown) => {
       if (!hasCode(error, 'database_away')) throw error;
     });
   }

@@ -1,7 +1,7 @@
 import type { ApiOptions } from '../../options.js';
 
-/** The paths of the MCP door: every backend, the compact form of that, and one backend. */
-const MCP_PATH = /^(\/-\/compact|\/\w[\w.-]*)?\/mcp$/;
+/** The paths of the MCP door: every backend, the compact form of that, a tool set, and one backend. */
+const MCP_PATH = /^(\/-\/compact|\/-\/sets\/[\w-]+|\/\w[\w.-]*)?\/mcp$/;
 
 export const METADATA_PATH = '/.well-known/oauth-protected-resource';
 export const SCOPE = 'tools';
@@ -24,7 +24,7 @@ const isSameAlias = (alias: string, given: string) =>
 
 /**
  * What a client's `resource` stands for: one of the gateway's MCP URLs, or `publicUrl` itself for all of them. An alias
- * stands for all, unless it ends in a backend's own path.
+ * stands for all, unless it ends in the path of a backend or a tool set.
  */
 export function asResource(
   { publicUrl, context }: Pick<ApiOptions, 'publicUrl' | 'context'>,
@@ -36,9 +36,14 @@ export function asResource(
   if (url === base) return publicUrl;
   const own = url.startsWith(`${base}/`) ? resourceAt(publicUrl, url.slice(base.length)) : undefined;
   if (own !== undefined || !auth.oauth.resourceAliases.some((alias) => isSameAlias(alias, given))) return own;
-  const backend = backendOf(new URL(url).pathname);
+  const path = new URL(url).pathname;
+  if (setOf(path) !== undefined) return publicUrl + path;
+  const backend = backendOf(path);
   return backend !== undefined && backends.has(backend) ? `${publicUrl}/${backend}/mcp` : publicUrl;
 }
 
 /** The backend whose own MCP path this is. */
 export const backendOf = (path: string) => /^\/([^/]+)\/mcp$/.exec(path)?.[1];
+
+/** The tool set whose MCP path this is. */
+export const setOf = (path: string) => /^\/-\/sets\/([\w-]+)\/mcp$/.exec(path)?.[1];

@@ -22,6 +22,7 @@ export class TokenGuard implements CanActivate {
     const query = queryOf(request);
     const address = addressOf(request);
     const admitted = await this.admit(request, query, address);
+    const caller = await this.gatekeeper.at(request, admitted.caller);
 
     refuseUnattended(request);
     if (request.method === 'HEAD') {
@@ -32,6 +33,7 @@ export class TokenGuard implements CanActivate {
     requestContexts.set(request, {
       door: 'url',
       ...admitted,
+      caller,
       traceparent: traceparentOf(request),
       hangUp: closed.signal,
       address,

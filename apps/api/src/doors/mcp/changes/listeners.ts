@@ -97,13 +97,13 @@ export class Listeners {
     }
   }
 
-  /** Reads the caller's permissions again. It ends the stream if their token no longer works. */
+  /** Reads the caller's permissions again. It ends the stream if their token no longer works, or its tool set is gone. */
   private async confirm(stream: Stream): Promise<boolean> {
     try {
       stream.incoming.caller = await this.services.gatekeeper.current(stream.incoming.caller);
       return true;
     } catch (error) {
-      if (!hasCode(error, 'unauthorized')) throw error;
+      if (!hasCode(error, 'unauthorized', 'not_found')) throw error;
       this.drop(stream);
       stream.end();
       return false;

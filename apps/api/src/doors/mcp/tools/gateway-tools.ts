@@ -1,4 +1,4 @@
-import type { Tool } from '@toolgate/core';
+import type { Caller, Tool } from '@toolgate/core';
 
 const object = (properties: object, ...required: string[]) => ({ type: 'object', properties, required });
 const string = (description: string) => ({ type: 'string', description });
@@ -26,6 +26,20 @@ export const RUN_TOOLS: Tool[] = [
     annotations: { idempotentHint: true },
   },
 ];
+
+const PAGED_GET_RUN: Tool = {
+  name: 'get_run',
+  description:
+    'Waits for a call that was still running and gives its result, or gives another page of a long result.',
+  inputSchema: object({ ...runId.properties, page: { type: 'integer', minimum: 1 } }, 'run_id'),
+  annotations: reads,
+};
+
+/** In a tool set that caps the length of a result, `get_run` also turns its pages. */
+export const runToolsFor = ({ set }: Caller) =>
+  set?.maxResultChars
+    ? RUN_TOOLS.map((tool) => (tool.name === PAGED_GET_RUN.name ? PAGED_GET_RUN : tool))
+    : RUN_TOOLS;
 
 export const COMPACT_TOOLS: Tool[] = [
   {

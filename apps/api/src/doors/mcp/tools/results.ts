@@ -1,15 +1,18 @@
 import type { CallToolResult } from '@modelcontextprotocol/server';
 import {
+  type Caller,
   hasEnded,
   joinFiles,
   resolveLinks,
   type Run,
   type RunError,
   runPageUrl,
+  splitFiles,
   type StoredResult,
   ticketUrl,
   type ToolResult,
 } from '@toolgate/core';
+import { cappedPage } from '../../../http/answers/result-pages.js';
 import { inBothForms } from './own-results.js';
 import { sanitizeResult } from '../protocol/sanitize.js';
 import type { McpRequestContext } from '../request-context.js';
@@ -33,6 +36,12 @@ export function errorResult({ code, message, connectUrl, retryAfterS }: RunError
   };
 }
 
+export interface ResultForm {
+  hasOutputSchema?: boolean;
+  /** Which page to give, if the result is longer than its tool set allows. */
+  page?: number;
+}
+
 /**
  * A run as a tool's result. A client refuses a success that does not fit the tool's output schema, so for
  * such a tool "still running" has to be an error.
@@ -40,7 +49,7 @@ export function errorResult({ code, message, connectUrl, retryAfterS }: RunError
 export async function toolResult(
   incoming: McpRequestContext,
   run: Run,
-  hasOutputSchema = false,
+  { hasOutputSchema = false, page }: ResultForm = {},
 ): Promise<CallToolResult> {
   const { services, compact, caller, isModern } = incoming;
   const own = { 'toolgate/run_id': run.id, 'toolgate/status': run.status };
@@ -66,13 +75,40 @@ export async function toolResult(
     run.sessionId !== null;
   const fileUrl = (index: number) =>
     `${ticketUrl(services.options.publicUrl, services.tickets.issue(run.id, caller.token.id))}/files/${index}`;
-  const result = sanitizeResult(
-    isOwn
-      ? inBothForms(withLinks(whole, run.id, run.result, fileUrl), run.sessionId)
-      : { ...whole, content: await withOwnLinks(incoming, run.backend, whole.content) },
-    isModern,
-  );
+  const shown = isOwn
+    ? inBothForms(withLinks(whole, run.id, run.result, fileUrl), run.sessionId)
+    : { ...whole, content: await withOwnLinks(incoming, run.backend, whole.content) };
+  // The text of the gateway's own result says all that its structured part does.
+  const paged =
+    caller.set && onePage(caller, run, isOwn ? { ...shown, structuredContent: undefined } : shown, page);
+  const result = sanitizeResult(paged ?? shown, isModern);
   return { ...result, _meta: { ...result._meta, ...own } };
+}
+
+/** It gives nothing for a result within its tool set's cap. Pictures and other files come whole with the first page. */
+function onePage(
+  caller: Caller,
+  run: Run,
+  result: ToolResult,
+  wanted: number | undefined,
+): ToolResult | undefined {
+  const stored = splitFiles(result).result;
+  const page = cappedPage(caller, stored, wanted);
+  if (!page) return undefined;
+  const { text, number, count } = page;
+  const files = result.content.filter(
+    (_, at) => number === 1 && stored.files.some(({ index }) => index === at),
+  );
+  const note = [
+    `This was page ${number} of ${count}.`,
+    number < count && `For the next, call get_run with run_id ${run.id} and page ${number + 1}.`,
+    run.sessionId !== null && `The session_id is ${run.sessionId}.`,
+  ];
+  return {
+    content: [{ type: 'text', text }, { type: 'text', text: note.filter(Boolean).join(' ') }, ...files],
+    isError: result.isError,
+    _meta: { ...result._meta, 'toolgate/page': number, 'toolgate/pages': count },
+  };
 }
 
 /** A prompt or a log would fill the model's context, so what the result links to is left behind its link. Its other files get links too. */

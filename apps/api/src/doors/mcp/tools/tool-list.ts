@@ -1,10 +1,10 @@
 import { describeMissing, type Offer } from '@toolgate/catalog';
-import { isForModels, joinName, type Tool } from '@toolgate/core';
+import { isForModels, joinName, type Tool, without } from '@toolgate/core';
 import { ownersIn, withAppAt } from '../content/resource-owners.js';
 import { missingFrom, offersAt } from '../offers.js';
 import { sanitizeTool } from '../protocol/sanitize.js';
 import type { McpRequestContext } from '../request-context.js';
-import { COMPACT_TOOLS, MISSING_BACKENDS, RUN_TOOLS } from './gateway-tools.js';
+import { COMPACT_TOOLS, MISSING_BACKENDS, RUN_TOOLS, runToolsFor } from './gateway-tools.js';
 
 /** The tools at this URL. The gateway's own come first, since some clients keep only the start of a long list. */
 export async function listTools(incoming: McpRequestContext) {
@@ -19,7 +19,11 @@ export async function listTools(incoming: McpRequestContext) {
       missing === undefined
         ? []
         : [{ ...MISSING_BACKENDS, description: `${missing} ${MISSING_BACKENDS.description ?? ''}` }];
-    return { tools: [...RUN_TOOLS, ...notice, ...toolsIn(offers, withAppTools)], _meta: missingFrom(offers) };
+    // A page of a result fits no output schema, and a client refuses a result that does not fit.
+    const tools = toolsIn(offers, withAppTools).map((tool) =>
+      caller.set?.maxResultChars ? without({ ...tool }, (key) => key === 'outputSchema') : tool,
+    );
+    return { tools: [...runToolsFor(caller), ...notice, ...tools], _meta: missingFrom(offers) };
   }
   const tools = await services.catalog.tools(incoming, services.catalog.backend(caller, backend), {
     fresh: 'tools',

@@ -18,9 +18,9 @@ import { inputRequired, requestInput, resume, throwIfClientMustAct } from '../pr
 import { guarded, type Server } from '../protocol/sdk.js';
 import type { McpRequestContext } from '../request-context.js';
 import { describeTool, searchTools } from './compact.js';
-import { COMPACT_TOOLS, MISSING_BACKENDS, RUN_TOOLS } from './gateway-tools.js';
+import { COMPACT_TOOLS, MISSING_BACKENDS, runToolsFor } from './gateway-tools.js';
 import { locateTool, toolNames } from './locate.js';
-import { errorResult, textResult, toolResult } from './results.js';
+import { errorResult, type ResultForm, textResult, toolResult } from './results.js';
 import { listTools } from './tool-list.js';
 
 /** A client that can poll a task is not kept waiting for long. */
@@ -70,10 +70,9 @@ class ToolCall {
   async start(args: JsonObject): Promise<Answer> {
     const resumed = await resume(this.exchange, this.calledAs);
     return resumed
-      ? this.toAnswer(
-          await this.attend({ run: resumed.run, fresh: false }, resumed.since),
-          resumed.hasOutputSchema,
-        )
+      ? this.toAnswer(await this.attend({ run: resumed.run, fresh: false }, resumed.since), {
+          hasOutputSchema: resumed.hasOutputSchema,
+        })
       : this.answer(this.calledAs, args);
   }
 
@@ -88,7 +87,9 @@ class ToolCall {
     const run = () => services.runs.get(caller, String(args.run_id));
     switch (own.name) {
       case 'get_run':
-        return this.toAnswer(await this.wait({ run: await run(), fresh: false }));
+        return this.toAnswer(await this.wait({ run: await run(), fresh: false }), {
+          page: Number(args.page ?? 1),
+        });
       case 'cancel_run':
         return textResult(
           `The run is ${(await services.runs.cancel(await run(), caller.user.name)).status}.`,
@@ -119,8 +120,8 @@ class ToolCall {
 
   /** At one backend's URL, that backend's tool of the same name comes first. */
   private async ownTool(name: string): Promise<Tool | undefined> {
-    const { backend, compact } = this.incoming;
-    const tool = [...RUN_TOOLS, MISSING_BACKENDS, ...(compact ? COMPACT_TOOLS : [])].find((each) =>
+    const { backend, caller, compact } = this.incoming;
+    const tool = [...runToolsFor(caller), MISSING_BACKENDS, ...(compact ? COMPACT_TOOLS : [])].find((each) =>
       [each.name, `toolgate_${each.name}`].includes(name),
     );
     return tool && backend !== undefined && (await toolNames(this.incoming, backend)).includes(name)
@@ -137,12 +138,13 @@ class ToolCall {
       tool,
       read: (found) => {
         if (readsOnly) checkReadOnly(found);
-        hasOutputSchema = 'outputSchema' in found && !incoming.compact;
+        hasOutputSchema =
+          'outputSchema' in found && !incoming.compact && !incoming.caller.set?.maxResultChars;
         return { ...requestInput(exchange), arguments: args };
       },
     });
     const followed = await this.attend(submission);
-    const answer = await this.toAnswer(followed, hasOutputSchema);
+    const answer = await this.toAnswer(followed, { hasOutputSchema });
     // The server has refused what its schema does not allow, which programs know by this code.
     const isRefused = submission.doubt !== undefined && followed.run.result?.isError === true;
     return isRefused ? { ...answer, _meta: { ...answer._meta, 'toolgate/code': 'bad_arguments' } } : answer;
@@ -171,12 +173,13 @@ class ToolCall {
     );
   }
 
-  private async toAnswer(followed: Followed, hasOutputSchema?: boolean): Promise<Answer> {
+  private async toAnswer(followed: Followed, form: ResultForm): Promise<Answer> {
     const { run, questions } = followed;
-    if (questions.length > 0) return inputRequired(this.exchange, this.calledAs, followed, hasOutputSchema);
+    if (questions.length > 0)
+      return inputRequired(this.exchange, this.calledAs, followed, form.hasOutputSchema);
     return this.pollsTasks && !hasEnded(run) && run.status !== 'awaiting_approval'
       ? this.tasks.create(this.exchange.context, { context: { run } })
-      : toolResult(this.incoming, run, hasOutputSchema);
+      : toolResult(this.incoming, run, form);
   }
 
   private get pollsTasks(): boolean {
