@@ -9,6 +9,7 @@ import { OauthModule } from './accounts/oauth/oauth.module.js';
 import { HealthController } from './health/health.controller.js';
 import { MetricsController } from './health/metrics.controller.js';
 import { ManageModule } from './manage/manage.module.js';
+import { leadBrowsersToConsole } from './manage/root-redirect.js';
 import { McpModule } from './doors/mcp/mcp.module.js';
 import { OpenApiModule } from './doors/openapi/openapi.module.js';
 import type { ApiOptions } from './options.js';
@@ -51,6 +52,7 @@ export async function createApi(options: ApiOptions): Promise<RequestListener> {
     if (request.headers.origin === undefined) next();
     else allowOrigins(request, response, next);
   });
+  server.use(leadBrowsersToConsole(options.publicUrl));
 
   const app = await NestFactory.create(
     { module: ApiModule, imports: [HttpModule.with(options)] },

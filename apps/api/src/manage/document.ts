@@ -1,6 +1,7 @@
 import type { JsonObject } from '@toolgate/core';
 import { z } from 'zod';
 import { cookieName } from '../accounts/sign-in/browsers.js';
+import { CONFIRMATION_HEADER } from '../accounts/sign-in/confirmations.js';
 import type { Operation } from './operation.js';
 
 export const BASE_PATH = '/-/api';
@@ -9,6 +10,13 @@ export const CSRF_HEADER = 'Toolgate-Console';
 const failure = z
   .object({ detail: z.string().describe('What to do next.'), code: z.string() })
   .meta({ id: 'Failure' });
+
+const CONFIRMATION = {
+  name: CONFIRMATION_HEADER,
+  in: 'header',
+  description: 'From POST /confirmation.',
+  schema: { type: 'string' },
+};
 
 /** The management API in OpenAPI 3.1. */
 export function describeOperations(
@@ -36,7 +44,17 @@ export function describeOperations(
   });
 
   const paths: Record<string, JsonObject> = {};
-  for (const { method, path, summary, who, query, body, answer, downloads } of operations) {
+  for (const {
+    method,
+    path,
+    summary,
+    who,
+    needsConfirmation,
+    query,
+    body,
+    answer,
+    downloads,
+  } of operations) {
     const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
       name,
       in: 'path',
@@ -53,7 +71,7 @@ export function describeOperations(
     (paths[path] ??= {})[method] = {
       summary,
       tags: [who],
-      parameters: [...inPath, ...inQuery],
+      parameters: [...inPath, ...inQuery, ...(needsConfirmation ? [CONFIRMATION] : [])],
       requestBody: body && { required: true, content: json(body, 'input') },
       responses: {
         [content ? 200 : 204]: { description: 'Done.', content },

@@ -34,6 +34,8 @@ export interface Operation<
   path: Path;
   summary: string;
   who: 'person' | 'admin';
+  /** Set if the person must have signed in again just before, because it runs a program or reaches a server of their choice. */
+  needsConfirmation?: true;
   query?: Query;
   body?: Body;
   /** Only the fields that it names are sent. Without it the answer is 204, or the download that the handler wrote. */

@@ -35,7 +35,7 @@ export class ManageRouter implements OnModuleInit {
   }
 
   private async serve(operation: Operation, request: Request, response: Response): Promise<void> {
-    const { browsers, throttle, options } = this.services;
+    const { browsers, confirmations, throttle, options } = this.services;
     const person = await browsers.person(request);
     if (!person) {
       throw new ToolgateError(
@@ -54,6 +54,7 @@ export class ManageRouter implements OnModuleInit {
       await options.context.db.orm((orm) => writeAudit(orm, actor, entry));
       throw new ToolgateError('forbidden', 'Only an admin may do this.');
     }
+    if (operation.needsConfirmation) confirmations.require(request);
 
     const given = [...queryOf(request)].filter(([, value]) => value !== '');
     const answer = await operation.handle(

@@ -1,4 +1,5 @@
 import { isRecord, type JsonObject, printable } from '@toolgate/core';
+import type { Budget } from '@toolgate/team';
 import { z } from 'zod';
 
 export const name = z.string().refine((text) => text === printable(text, 300), 'must be one short line');
@@ -8,7 +9,20 @@ export const jsonObject = z
   .custom<JsonObject>(isRecord, 'must be a JSON object')
   .meta({ type: 'object', additionalProperties: true });
 
-export const patterns = z.array(name).max(200).describe('Each is backend:tool, with * as a wildcard.');
+export const patterns = z.array(name).max(2000).describe('Each is backend:tool, with * as a wildcard.');
+
+export const names = z.array(name).max(2000);
+
+export const unmatched = z.array(z.string()).describe('Those of its patterns that match no tool.');
+
+export const budget = z
+  .object({ limit: z.number(), used: z.number(), resets_at: z.date() })
+  .meta({ id: 'Budget' })
+  .nullable()
+  .describe("Today's Codex tokens. Null if there is no limit.");
+
+export const budgetJson = (given: Budget | undefined) =>
+  given ? { ...given, resets_at: given.resetsAt } : null;
 
 export const lifeS = z
   .number()

@@ -1,5 +1,10 @@
+import { writeAudit } from '@toolgate/access';
+import { ToolgateError } from '@toolgate/core';
 import { z } from 'zod';
 import { operation } from '../operation.js';
+import { ownSecrets } from '../own-secrets.js';
+import { budget, budgetJson } from '../values.js';
+import { codexBackend, describeCodex } from './conversations.js';
 
 const PASSWORD_TRIES_PER_MINUTE = 10;
 
@@ -23,6 +28,9 @@ export const account = [
         admin: z.boolean(),
         has_password: z.boolean(),
         backends: z.array(z.string()),
+        codex: z
+          .array(codexBackend)
+          .describe('Those of your backends that are Codex, and that you may chat with.'),
         public_url: z.string(),
         version: z.string(),
       })
@@ -31,6 +39,9 @@ export const account = [
       ...person,
       has_password: (await people.waysIn(person.name)).get(person.name) === 'password',
       backends: catalog.backends(origin.caller).map(({ name }) => name),
+      codex: catalog
+        .backends(origin.caller)
+        .flatMap((backend) => describeCodex(origin.caller, backend) ?? []),
       public_url: options.publicUrl,
       version: options.version,
     }),
@@ -48,6 +59,31 @@ export const account = [
   }),
   operation({
     method: 'post',
+    path: '/confirmation',
+    summary:
+      'Sign in again, for what needs that. A confirmation lasts 30 minutes, and works only with this cookie',
+    who: 'admin',
+    body: z.strictObject({ password: z.string().max(1000) }),
+    answer: z.object({ confirmation: z.string() }),
+    async handle({ person, actor, body, request }, { people, confirmations, throttle, options }) {
+      await throttle.byKey(`password:${person.id}`, PASSWORD_TRIES_PER_MINUTE);
+      if (await people.hasPassword(person, body.password))
+        return { confirmation: confirmations.issue(request, person) };
+      const entry = { action: 'request.refuse', outcome: 'forbidden', detail: { route: '/confirmation' } };
+      await options.context.db.orm((orm) => writeAudit(orm, actor, entry));
+      throw new ToolgateError('bad_request', 'That password is wrong. Try again.');
+    },
+  }),
+  operation({
+    method: 'get',
+    path: '/me/budget',
+    summary: 'How many of your Codex tokens you have used today',
+    who: 'person',
+    answer: z.object({ budget }),
+    handle: async ({ person }, { budgets }) => ({ budget: budgetJson(await budgets.of(person.id)) }),
+  }),
+  operation({
+    method: 'post',
     path: '/sign-out',
     summary: 'Sign out of this browser',
     who: 'person',
@@ -62,20 +98,10 @@ export const account = [
     summary: 'The names of your secrets, and of those that you lack',
     who: 'person',
     answer: z.array(secret),
-    async handle({ person, origin }, { secrets, catalog }) {
-      const stored = await secrets.list(person.name);
-      const backends = catalog.backends(origin.caller);
-      const names = new Set([
-        ...backends.flatMap(({ secretNames }) => secretNames),
-        ...stored.map(({ name }) => name),
-      ]);
-      return [...names].sort().map((name) => ({
-        name,
-        set_at: stored.find((each) => each.name === name)?.setAt ?? null,
-        needed_by: backends
-          .filter(({ secretNames }) => secretNames.includes(name))
-          .map((backend) => backend.name),
-      }));
+    async handle({ person }, services) {
+      return (await ownSecrets(person, services))
+        .sort((one, other) => (one.name < other.name ? -1 : 1))
+        .map(({ name, setAt, neededBy }) => ({ name, set_at: setAt, needed_by: neededBy }));
     },
   }),
   operation({

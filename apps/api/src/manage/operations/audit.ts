@@ -1,17 +1,10 @@
 import { pipeline } from 'node:stream/promises';
 import { auditJson, readAudit, writeAudit } from '@toolgate/access';
-import { readActivity } from '@toolgate/monitoring';
 import { z } from 'zod';
 import { exportAudit } from '../audit-export.js';
+import { tokenIdsIn, toSentence } from '../audit-sentences.js';
 import { operation } from '../operation.js';
 import { jsonObject, limit, moment, name } from '../values.js';
-
-const HOUR_S = 3600;
-const RANGES = {
-  day: { stepS: HOUR_S, steps: 24 },
-  week: { stepS: 6 * HOUR_S, steps: 28 },
-  month: { stepS: 24 * HOUR_S, steps: 30 },
-};
 
 const filter = z
   .strictObject({
@@ -40,20 +33,9 @@ const record = z
     run_id: text,
     duration_ms: z.number().nullable(),
     detail: jsonObject.nullable(),
+    sentence: z.string().describe('All of that in words, for people. Its wording may change.'),
   })
   .meta({ id: 'AuditRecord' });
-
-const activity = z
-  .object({
-    user: z.string(),
-    at: z.date().nullable().describe("The start of its step. Null for the user's total."),
-    calls: z.number(),
-    errors: z.number(),
-    p50_ms: z.number().nullable(),
-    p95_ms: z.number().nullable(),
-    tokens: z.number(),
-  })
-  .meta({ id: 'Activity' });
 
 export const audit = [
   operation({
@@ -63,8 +45,11 @@ export const audit = [
     who: 'admin',
     query: filter.extend({ before: z.coerce.number().int().optional(), limit }),
     answer: z.array(record),
-    handle: async ({ query }, { options }) =>
-      (await readAudit(options.context.db, { ...query, userName: query.user })).map(auditJson),
+    async handle({ query }, { options, tokens }) {
+      const records = await readAudit(options.context.db, { ...query, userName: query.user });
+      const labels = await tokens.labelsOf(records.flatMap(tokenIdsIn));
+      return records.map((each) => ({ ...auditJson(each), sentence: toSentence(each, labels) }));
+    },
   }),
   operation({
     method: 'get',
@@ -83,23 +68,6 @@ export const audit = [
         .type(query.format === 'csv' ? 'text/csv' : 'application/jsonl');
       // A failure breaks the connection, so that half an export cannot pass for a whole one.
       await pipeline(exportAudit(db, { ...query, userName: query.user }, query.format), response);
-    },
-  }),
-  operation({
-    method: 'get',
-    path: '/activity',
-    summary: "Each user's calls, errors, latency and Codex tokens over time",
-    who: 'admin',
-    query: z.strictObject({ range: z.enum(['day', 'week', 'month']) }),
-    answer: z.object({ steps: z.array(z.date()), activity: z.array(activity) }),
-    async handle({ query }, { options }) {
-      const { stepS, steps } = RANGES[query.range];
-      const first = Math.floor(Date.now() / 1000 / stepS) - steps + 1;
-      const startOf = (step: number) => new Date((first + step) * stepS * 1000);
-      return {
-        steps: Array.from({ length: steps }, (_, step) => startOf(step)),
-        activity: await readActivity(options.context.db, startOf(0), stepS),
-      };
     },
   }),
 ];

@@ -1,8 +1,11 @@
-import { writeAudit } from '@toolgate/access';
+import { type User, writeAudit } from '@toolgate/access';
+import { inPerson, mayUseBackend, ToolgateError } from '@toolgate/core';
 import { instanceOf } from '@toolgate/runs';
 import { z } from 'zod';
+import { BACKEND_STATES, type BackendStanding } from '../backend-survey.js';
 import { operation } from '../operation.js';
-import { name } from '../values.js';
+import { jsonObject, name } from '../values.js';
+import { toChoices, toolChoice } from './tools.js';
 
 const instance = z
   .object({
@@ -31,6 +34,14 @@ const backend = z
     served: z.boolean().describe('Whether any live worker serves it.'),
     problem: z.string().optional().describe("Why its tools are missing from everyone's lists."),
     instances: z.array(instance),
+    state: z.enum(BACKEND_STATES),
+    failure: z.string().optional().describe('Why it is failing.'),
+    added: z
+      .boolean()
+      .describe('Whether it was added in the console or by command. The others are in the config file.'),
+    tools: z.number().nullable().describe('How many it has. Null until it has been started.'),
+    users: z.number().describe('How many enabled users may use it.'),
+    personal_secrets: z.array(z.string()).describe('The secrets that each user sets for it.'),
   })
   .meta({ id: 'Backend' });
 
@@ -46,6 +57,28 @@ const worker = z
   })
   .meta({ id: 'Worker' });
 
+const usersOf = (backendName: string, everyone: User[]) =>
+  everyone.filter((user) => !user.disabledAt && mayUseBackend(inPerson(user), backendName));
+
+const toJson = ({ settings, known, instances, ...standing }: BackendStanding, everyone: User[]) => ({
+  ...settings,
+  ...standing,
+  sandboxed: settings.isSandboxed,
+  pin_tools: settings.pinsTools,
+  waiting_changes: standing.waitingChanges,
+  served: standing.isServed,
+  added: settings.added !== undefined,
+  tools: known.tools?.length ?? null,
+  users: usersOf(settings.name, everyone).length,
+  personal_secrets: settings.secretNames,
+  instances: instances.map((report) => ({
+    ...report,
+    worker_id: report.workerId,
+    last_error: report.lastError,
+    blocked: report.blocked ?? [],
+  })),
+});
+
 export const fleet = [
   operation({
     method: 'get',
@@ -53,32 +86,37 @@ export const fleet = [
     summary: 'The backends, and how each of their instances is doing',
     who: 'admin',
     answer: z.array(backend),
-    async handle({ origin }, { catalog, pins, reports }) {
-      const all = catalog.backends(origin.caller);
-      const [instances, workers, problems, waiting] = await Promise.all([
-        reports.instances(),
-        reports.workers(),
-        catalog.problems(origin.caller),
-        Promise.all(all.map((each) => pins.countChanges(each))),
-      ]);
-      return all.map((each, index) => ({
-        ...each,
-        sandboxed: each.isSandboxed,
-        pin_tools: each.pinsTools,
-        waiting_changes: waiting[index] ?? 0,
-        problem: problems.get(each.name),
-        served: workers.some(
-          ({ alive, draining, backends }) => alive && !draining && backends.includes(each.name),
-        ),
-        instances: instances
-          .filter((report) => report.backend === each.name)
-          .map((report) => ({
-            ...report,
-            worker_id: report.workerId,
-            last_error: report.lastError,
-            blocked: report.blocked ?? [],
-          })),
-      }));
+    async handle({ person }, { survey, users }) {
+      const [standings, everyone] = await Promise.all([survey.standings(person), users.list()]);
+      return standings.map((standing) => toJson(standing, everyone));
+    },
+  }),
+  operation({
+    method: 'get',
+    path: '/backends/{name}',
+    summary: 'One backend, with its tools and who may use it',
+    who: 'admin',
+    answer: backend
+      .extend({
+        tool_list: z.array(toolChoice).nullable(),
+        user_names: z.array(z.string()).describe('The enabled users who may use it.'),
+        entry: jsonObject
+          .nullable()
+          .describe('Its settings, if it was added. A secret stands there as ${NAME}.'),
+      })
+      .meta({ id: 'BackendInFull' }),
+    async handle({ person, origin, params }, { catalog, survey, users, addedBackends }) {
+      const { name: wanted, added } = catalog.backend(origin.caller, params.name);
+      const [standings, everyone] = await Promise.all([survey.standings(person), users.list()]);
+      const standing = standings.find(({ settings }) => settings.name === wanted);
+      if (!standing) throw new ToolgateError('unknown_backend', `${wanted} has just been removed.`);
+      const stored = added && (await addedBackends.list()).find((each) => each.name === wanted);
+      return {
+        ...toJson(standing, everyone),
+        tool_list: toChoices(standing.known),
+        user_names: usersOf(wanted, everyone).map((user) => user.name),
+        entry: stored?.entry ?? null,
+      };
     },
   }),
   operation({

@@ -13,7 +13,7 @@ const link = z
     url: z.string().nullable().describe('Null if the secret key that it was made under is gone.'),
     ...call,
     label: z.string(),
-    state: z.enum(['active', 'expired', 'revoked', 'used_up']),
+    state: z.enum(['active', 'expired', 'revoked', 'used_up', 'user_disabled']),
     uses: z.number(),
     max_uses: z.number().nullable(),
     created_at: z.date(),

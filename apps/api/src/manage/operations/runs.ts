@@ -1,30 +1,33 @@
 import type { User } from '@toolgate/access';
 import { inPerson, resultResources, resultText, RUN_STATUSES } from '@toolgate/core';
+import type { Message } from '@toolgate/runs';
 import { z } from 'zod';
 import { sendToolFile } from '../../http/send-file.js';
 import { operation } from '../operation.js';
-import { jsonObject, limit, name } from '../values.js';
+import { jsonObject, limit, moment, name } from '../values.js';
 import { chosenUser } from './ownership.js';
 
 const readerFor = (person: User) => (person.admin ? 'anyone' : inPerson(person));
 
-const summary = z
-  .object({
-    id: z.string(),
-    user: z.string(),
-    backend: z.string(),
-    tool: z.string(),
-    status: z.enum(RUN_STATUSES),
-    created_at: z.date(),
-    ended_at: z.date().nullable(),
-  })
+const facts = z.object({
+  id: z.string(),
+  user: z.string(),
+  backend: z.string(),
+  tool: z.string(),
+  status: z.enum(RUN_STATUSES),
+  created_at: z.date(),
+  ended_at: z.date().nullable(),
+});
+
+const summary = facts
+  .extend({ preview: z.string().describe('How the JSON of its arguments begins.') })
   .meta({ id: 'RunSummary' });
 
 const event = z
   .object({ id: z.number(), type: z.string(), data: jsonObject, created_at: z.date() })
   .meta({ id: 'RunEvent' });
 
-const message = z
+export const message = z
   .object({
     id: z.number(),
     role: z.string(),
@@ -34,7 +37,9 @@ const message = z
   })
   .meta({ id: 'Message' });
 
-const detail = summary
+export const messageJson = (each: Message) => ({ ...each, is_error: each.isError, run_id: each.runId });
+
+const detail = facts
   .extend({
     door: z.string(),
     attempts: z.number(),
@@ -63,6 +68,13 @@ export const runs = [
     summary: "Your runs or, for an admin, everyone's; the newest first",
     who: 'person',
     query: z.strictObject({
+      search: name
+        .optional()
+        .describe(
+          "Words that must all be in its id, its tool's name or the first 2,000 characters of its arguments.",
+        ),
+      since: moment.optional(),
+      until: moment.optional(),
       user: name.optional(),
       backend: name.optional(),
       status: z.enum(RUN_STATUSES).optional(),
@@ -83,9 +95,11 @@ export const runs = [
     summary: 'Call a tool, without waiting for it',
     who: 'person',
     body: z.strictObject({ backend: name, tool: name, arguments: jsonObject }),
-    answer: z.object({ id: z.string() }),
-    handle: async ({ origin, body }, { calls }) =>
-      (await calls.submit(origin, { ...body, read: () => ({ arguments: body.arguments }) })).run,
+    answer: z.object({ id: z.string(), session_id: z.string().nullable() }),
+    async handle({ origin, body }, { calls }) {
+      const { run } = await calls.submit(origin, { ...body, read: () => ({ arguments: body.arguments }) });
+      return { id: run.id, session_id: run.sessionId };
+    },
   }),
   operation({
     method: 'get',
@@ -117,7 +131,7 @@ export const runs = [
         structured: result?.structuredContent,
         files: result?.files ?? [],
         resources: result ? resultResources(result) : [],
-        transcript: messages.map((each) => ({ ...each, is_error: each.isError, run_id: each.runId })),
+        transcript: messages.map(messageJson),
       };
     },
   }),

@@ -10,7 +10,7 @@ const token = z
     kind: z.enum(['token', 'app']).describe('An app is connected by OAuth.'),
     user: z.string(),
     label: z.string(),
-    state: z.enum(['active', 'expired', 'revoked']),
+    state: z.enum(['active', 'expired', 'revoked', 'user_disabled']),
     allow: z.array(z.string()),
     read_only: z.boolean(),
     created_at: z.date(),

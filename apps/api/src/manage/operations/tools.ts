@@ -1,5 +1,6 @@
+import { type KnownTools, tokensOf } from '@toolgate/catalog';
 import { needsApproval } from '@toolgate/config';
-import { isReadOnly } from '@toolgate/core';
+import { isForModels, isReadOnly } from '@toolgate/core';
 import { z } from 'zod';
 import { field, formFields } from '../form-fields.js';
 import { operation } from '../operation.js';
@@ -14,7 +15,44 @@ const tool = z
   })
   .meta({ id: 'Tool' });
 
+export const toolChoice = z
+  .object({
+    name: z.string(),
+    description: z.string().describe('Its beginning.'),
+    read_only: z.boolean(),
+    tokens: z
+      .number()
+      .describe(
+        "About how much of a model's context it takes. It is 0 for a tool that only an app is shown.",
+      ),
+  })
+  .meta({ id: 'ToolChoice' });
+
+export const toChoices = ({ backend, tools: known }: KnownTools) =>
+  known?.map((each) => ({
+    name: each.name,
+    description: (each.description ?? '').slice(0, 200),
+    read_only: isReadOnly(each),
+    tokens: isForModels(each) ? tokensOf(backend, each) : 0,
+  })) ?? null;
+
 export const tools = [
+  operation({
+    method: 'get',
+    path: '/tool-choices',
+    summary: 'The tools from which you can choose for a permission or a tool set',
+    who: 'person',
+    answer: z.array(
+      z
+        .object({
+          backend: z.string(),
+          tools: z.array(toolChoice).nullable().describe('Null while they are not known.'),
+        })
+        .meta({ id: 'BackendChoice' }),
+    ),
+    handle: async ({ origin }, { survey }) =>
+      (await survey.choices(origin)).map((known) => ({ backend: known.backend, tools: toChoices(known) })),
+  }),
   operation({
     method: 'get',
     path: '/tools',
