@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import type { Actor } from '@toolgate/access';
+import { type Actor, Cipher } from '@toolgate/access';
 import { type Environment, readEnvironment } from '@toolgate/config';
 import { endsWithin, type Logger, newId } from '@toolgate/core';
 import { Broker } from '@toolgate/queue';
@@ -8,7 +8,8 @@ import { Database, migrate, openEmbeddedPostgres } from '@toolgate/store';
 import type { Command } from 'commander';
 import { Cleanup } from './cleanup.js';
 import { createLogger } from './log.js';
-import { createAccountServices } from './services.js';
+import { secretKeysFor } from './secret-key.js';
+import { createAccountServices, createRunServices } from './services.js';
 
 const CLOSE_MS = 3000;
 
@@ -35,7 +36,7 @@ export async function openMigrated(environment: Environment, log: Logger, cleanu
   const applied = await migrate(url);
   if (applied.length > 0) log.info({ applied }, 'database migrated');
   const db = openDatabase(url, log, cleanup);
-  const accounts = createAccountServices(db);
+  const accounts = createAccountServices(db, () => new Cipher(secretKeysFor(environment, 'backend')));
   await accounts.users.ensureAdmin();
   return { db, applied, ...accounts };
 }
@@ -82,6 +83,10 @@ export async function administer(
       actor: operator(),
     });
   });
+}
+
+export async function openRunServices({ environment, db, log, cleanup }: AdminSession) {
+  return createRunServices({ db, log, broker: await openBroker(environment, db, log, cleanup) });
 }
 
 /** A logger that stays silent below errors, so that a command's own output stands alone. */

@@ -1,27 +1,45 @@
 // What a command can tell from the config and the stored lists of tools, since no worker need be running.
 import { existsSync } from 'node:fs';
 import type { FixedCall } from '@toolgate/access';
-import { type BackendConfig, isToolEnabled, loadConfig } from '@toolgate/config';
+import {
+  type BackendConfig,
+  type Config,
+  emptyConfig,
+  isToolEnabled,
+  loadConfig,
+  withAdded,
+} from '@toolgate/config';
 import {
   type Caller,
   mayName,
+  inPerson,
   mayUseBackend,
   nearestNames,
   quote,
-  READ_METHODS,
   ToolgateError,
 } from '@toolgate/core';
-import { publishedTools, withFullSchema } from '@toolgate/catalog';
+import { publishedTools, readKnownTools, unmatchedPatterns, withFullSchema } from '@toolgate/catalog';
 import { checkFixedArguments } from '@toolgate/runs';
 import type { AdminSession } from './connect.js';
 import { terminalSafe } from './output.js';
 
-export function backendsOf({
+/** The config with the added backends. Without a config file it has those alone. */
+export async function configOf({
   environment: { configPath },
-}: AdminSession): ReadonlyMap<string, BackendConfig> | undefined {
-  return existsSync(configPath)
-    ? loadConfig(configPath, { starts: () => false, announces: false }).backends
+  addedBackends,
+}: AdminSession): Promise<Config> {
+  const file = existsSync(configPath)
+    ? loadConfig(configPath, { starts: () => false, announces: false })
+    : emptyConfig(configPath);
+  return withAdded(file, await addedBackends.list());
+}
+
+/** It gives nothing if the config cannot be read, which is no reason to fail a command that only wants to warn. */
+export async function backendsIfKnown(session: AdminSession): Promise<BackendConfig[] | undefined> {
+  const config = existsSync(session.environment.configPath)
+    ? await configOf(session).catch(() => undefined)
     : undefined;
+  return config && [...config.backends.values()];
 }
 
 export function backendNamed(backends: ReadonlyMap<string, BackendConfig>, name: string): BackendConfig {
@@ -32,9 +50,8 @@ export function backendNamed(backends: ReadonlyMap<string, BackendConfig>, name:
 }
 
 export async function checkCall(session: AdminSession, call: FixedCall): Promise<void> {
-  const backends = backendsOf(session);
-  if (!backends) return;
-  const backend = backendNamed(backends, call.backend);
+  if (!existsSync(session.environment.configPath)) return;
+  const backend = backendNamed((await configOf(session)).backends, call.backend);
   const tools = await publishedTools(session.db, backend);
   const tool = tools?.find(({ name }) => name === call.tool);
   if (!isToolEnabled(backend, call.tool) || (tools && !tool))
@@ -45,32 +62,26 @@ export async function checkCall(session: AdminSession, call: FixedCall): Promise
   if (tool) checkFixedArguments(backend, withFullSchema(backend, tool), call.arguments);
 }
 
-/** Warns of each pattern that allows nothing, within what `user` may call. It may be meant for a backend that is yet to come. */
+/** Warns of each pattern that allows nothing, or nothing that `user` may call. It may be meant for a backend that is yet to come. */
 export async function warnOfIdlePatterns(
   session: AdminSession,
-  user: Caller['user'],
   patterns: string[],
+  user?: Caller['user'],
 ): Promise<void> {
-  if (patterns.length === 0) return;
-  // A broken config is no reason to fail a command that has done its work.
-  const backends = await Promise.resolve(session)
-    .then(backendsOf)
-    .catch(() => undefined);
+  const backends = patterns.length === 0 ? undefined : await backendsIfKnown(session);
   if (!backends) return;
-  for (const pattern of patterns) {
-    const caller = { user, token: { id: '', allow: [pattern], readOnly: false } };
-    const usable = [...backends.values()].filter(({ name }) => mayUseBackend(caller, name));
-    const offered = await Promise.all(
-      usable.map(async (backend) => {
-        const tools = (await publishedTools(session.db, backend))?.map(({ name }) => name);
-        return !tools || [...tools, ...READ_METHODS].some((tool) => mayName(caller, backend.name, tool));
-      }),
-    );
-    if (offered.includes(true)) continue;
+  const caller = user && inPerson(user);
+  const known = (await readKnownTools(session.db, backends))
+    .filter(({ backend }) => !caller || mayUseBackend(caller, backend))
+    .map(({ backend, tools }) => ({
+      backend,
+      tools: tools?.filter(({ name }) => !caller || mayName(caller, backend, name)),
+    }));
+  const whose = user ? ` that ${user.name} may call` : '';
+  for (const pattern of unmatchedPatterns(patterns, known))
     console.error(
       terminalSafe(
-        `Warning: ${quote(pattern)} matches no tool that ${user.name} may call. The backends are: ${[...backends.keys()].join(', ')}.`,
+        `Warning: ${quote(pattern)} matches no tool${whose}. The backends are: ${backends.map(({ name }) => name).join(', ')}.`,
       ),
     );
-  }
 }

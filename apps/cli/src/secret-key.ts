@@ -5,7 +5,7 @@ import { ToolgateError } from '@toolgate/core';
 /** `serve` makes a key and keeps it. Whoever else made one up would seal what no worker can open. */
 export function secretKeysFor(
   { secretKey, oldSecretKey, dataDir, databaseUrl }: Environment,
-  command: 'serve' | 'api' | 'worker' | 'secret' | 'link' | 'connection',
+  command: 'serve' | 'api' | 'worker' | 'secret' | 'link' | 'connection' | 'backend' | 'user' | 'doctor',
 ): SecretKeys {
   if (secretKey !== undefined) return { current: secretKey, old: oldSecretKey };
   const file = new KeyFile(dataDir);

@@ -3,6 +3,7 @@ import {
   Authenticator,
   BatchedCounter,
   type Cipher,
+  Groups,
   Links,
   MinuteCounter,
   People,
@@ -11,7 +12,8 @@ import {
   Tokens,
   Users,
 } from '@toolgate/access';
-import { Catalog, Inquiries, Pins, Subscriptions } from '@toolgate/catalog';
+import { AddedBackends, Trials } from '@toolgate/added-backends';
+import { Catalog, Inquiries, Pins, Subscriptions, ToolSets } from '@toolgate/catalog';
 import { Attempts, Connections } from '@toolgate/connections';
 import { Metrics, Reports } from '@toolgate/monitoring';
 import { Placement, Roster } from '@toolgate/queue';
@@ -21,6 +23,7 @@ import {
   Claims,
   type Stores,
   type Context,
+  Conversations,
   Deliveries,
   Dispatcher,
   Documents,
@@ -34,25 +37,32 @@ import {
   Waiters,
 } from '@toolgate/runs';
 import type { Database } from '@toolgate/store';
+import { Budgets, Leavers } from '@toolgate/team';
 
-/** For the admin commands that manage people and backends. They need only the database. */
-export function createAccountServices(db: Database) {
+/** For the admin commands that manage people and backends. They need only the database, and now and then the key. */
+export function createAccountServices(db: Database, cipher: () => Cipher) {
+  const connections = new Connections(db);
   return {
+    connections,
+    addedBackends: new AddedBackends(db, cipher, connections),
+    groups: new Groups(db),
+    toolSets: new ToolSets(db),
     users: new Users(db),
     people: new People(db),
     tokens: new Tokens(db),
     secrets: new Secrets(db),
-    connections: new Connections(db),
     pins: new Pins(db),
   };
 }
 
-/** For the admin commands that read, cancel and approve runs. They need the queue too. */
+/** For the admin commands that read, cancel and approve runs, or remove a user with theirs. They need the queue too. */
 export function createRunServices(stores: Stores, authenticator = new Authenticator(stores.db)) {
   const placement = new Placement(stores.db);
   const dispatcher = new Dispatcher(stores, placement);
   const approvals = new Approvals(stores, dispatcher, authenticator);
-  return { authenticator, placement, dispatcher, approvals, runs: new Runs(stores) };
+  const runs = new Runs(stores);
+  const leavers = new Leavers(stores.db, new Users(stores.db), runs, new Connections(stores.db));
+  return { authenticator, placement, dispatcher, approvals, runs, leavers };
 }
 
 /** What it takes to make a call and wait for it. The doors use these, and so does a worker, for the calls that Codex makes. */
@@ -89,7 +99,7 @@ export function createServerServices(
   const context: Context = { ...connected, metrics };
   const runServices = createRunServices(context, new Authenticator(db, { secretKey, token: bootstrapToken }));
   const roster = new Roster(db, broker);
-  const accountServices = createAccountServices(db);
+  const accountServices = createAccountServices(db, () => cipher);
   const services = {
     ...accountServices,
     ...runServices,
@@ -102,6 +112,9 @@ export function createServerServices(
     claims: new Claims(context),
     questions: new PendingQuestions(db),
     documents: new Documents(db),
+    conversations: new Conversations(db),
+    budgets: new Budgets(context),
+    trials: new Trials(db, cipher),
     links: new Links(db, cipher),
     attempts: new Attempts(db, cipher),
     tickets: new Tickets(secretKey),

@@ -1,19 +1,24 @@
+import { existsSync } from 'node:fs';
 import type { Change } from '@toolgate/catalog';
 import type { BackendConfig } from '@toolgate/config';
 import { ToolgateError } from '@toolgate/core';
 import type { Command } from 'commander';
 import { administer, type AdminSession } from '../connect.js';
-import { backendNamed, backendsOf } from '../known-tools.js';
-import { dataCommand, fields, print, table, withNothingHidden } from '../output.js';
+import { backendNamed, configOf } from '../known-tools.js';
+import { dataCommand, fields, print, revealed, table, withNothingHidden } from '../output.js';
+import { addBackendChanges } from './backend-changes.js';
 
 export function addBackendCommands(program: Command): void {
-  const backend = program.command('backend').description('see the backends, and approve their changed tools');
+  const backend = program
+    .command('backend')
+    .description('add and see backends, and approve their changed tools');
+  addBackendChanges(backend);
 
   dataCommand(backend, 'list', 'list the backends, with how each is confined').action(
     (_options, command: Command) =>
       administer(command, async (session) => {
         const rows = await Promise.all(
-          [...allOf(session).values()].map(async (each) => ({
+          [...(await allOf(session)).values()].map(async (each) => ({
             ...factsOf(each),
             waiting_changes: await session.pins.countChanges(each),
           })),
@@ -28,8 +33,9 @@ export function addBackendCommands(program: Command): void {
               SANDBOX: (row) => row.sandboxed ?? 'remote',
               PINNED: (row) => row.pin_tools,
               'CHANGES WAITING': (row) => row.waiting_changes,
+              FROM: (row) => (row.added ? 'added' : 'config'),
             },
-            'The config has no backends.',
+            'There are no backends. To add one: toolgate backend add --help',
           ),
         );
       }),
@@ -38,15 +44,22 @@ export function addBackendCommands(program: Command): void {
   dataCommand(backend, 'show <name>', 'show a backend, and the changes of its pinned tools that wait').action(
     (name: string, _options, command: Command) =>
       administer(command, async (session) => {
-        const settings = backendNamed(allOf(session), name);
+        const settings = backendNamed(await allOf(session), name);
+        const entry =
+          settings.added && (await session.addedBackends.list()).find((each) => each.name === name)?.entry;
         const changes = await session.pins.changes(settings);
         const ids = changes.map(({ id }) => id).join(' ');
         const next =
           changes.length === 0
             ? []
             : [`To approve exactly these, run: toolgate backend approve ${name} ${ids}`];
-        print(command, { ...factsOf(settings), changes: changes.map(toJson) }, () =>
-          [fields(factsOf(settings)), ...changes.map(toText), ...next].join('\n\n'),
+        print(command, { ...factsOf(settings), entry, changes: changes.map(toJson) }, () =>
+          [
+            fields(factsOf(settings)),
+            ...(entry ? [revealed(entry)] : []),
+            ...changes.map(toText),
+            ...next,
+          ].join('\n\n'),
         );
       }),
   );
@@ -57,7 +70,7 @@ export function addBackendCommands(program: Command): void {
     "approve a pinned backend's changes: all that wait, or those with these ids or tool names",
   ).action((name: string, chosen: string[], _options, command: Command) =>
     administer(command, async (session) => {
-      const settings = backendNamed(allOf(session), name);
+      const settings = backendNamed(await allOf(session), name);
       if (!settings.pinsTools)
         throw new ToolgateError(
           'bad_request',
@@ -80,21 +93,24 @@ export function addBackendCommands(program: Command): void {
   );
 }
 
-function allOf(session: AdminSession): ReadonlyMap<string, BackendConfig> {
-  const backends = backendsOf(session);
-  if (backends) return backends;
+async function allOf(session: AdminSession): Promise<ReadonlyMap<string, BackendConfig>> {
+  const { backends, unused } = await configOf(session);
+  for (const { name, reason } of unused)
+    console.error(`Warning: the added backend ${name} is not used. ${reason}`);
+  if (backends.size > 0 || existsSync(session.environment.configPath)) return backends;
   throw new ToolgateError(
     'bad_config',
     `There is no config at ${session.environment.configPath}. Name it with --config or TOOLGATE_CONFIG.`,
   );
 }
 
-const factsOf = ({ name, type, scope, isSandboxed, pinsTools }: BackendConfig) => ({
+const factsOf = ({ name, type, scope, isSandboxed, pinsTools, added }: BackendConfig) => ({
   name,
   type,
   scope,
   sandboxed: isSandboxed,
   pin_tools: pinsTools,
+  added: added !== undefined,
 });
 
 const toJson = ({ id, tool, isNew, diff }: Change) => ({ id, tool, new: isNew, diff });

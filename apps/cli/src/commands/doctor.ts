@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
-import { ADMIN } from '@toolgate/access';
-import { type Config, type Environment, loadConfig, oidcClientSecret } from '@toolgate/config';
+import { ADMIN, Cipher } from '@toolgate/access';
+import type { Pins } from '@toolgate/catalog';
+import { type Config, type Environment, loadConfig, oidcClientSecret, withAdded } from '@toolgate/config';
 import { type Logger, messageOf, ToolgateError } from '@toolgate/core';
 import { MEND_FOR_PROC, Sandbox } from '@toolgate/sandbox';
 import { type Database, DOCUMENT_FAILURE, pendingMigrations, readAnnouncement } from '@toolgate/store';
@@ -9,6 +10,7 @@ import { Cleanup } from '../cleanup.js';
 import { databaseUrl, environmentOf, openBroker, openDatabase, quietLogger } from '../connect.js';
 import { dataCommand, print, terminalSafe } from '../output.js';
 import { sandboxFor } from '../sandbox.js';
+import { secretKeysFor } from '../secret-key.js';
 import { createAccountServices } from '../services.js';
 
 interface Finding {
@@ -37,17 +39,26 @@ async function checkAll(environment: Environment): Promise<Finding[]> {
     ...environment,
     logLevel: environment.logLevel === 'info' ? 'silent' : environment.logLevel,
   });
-  const { config, findings } = await checkConfig(environment);
+  const { config: file, findings } = await checkConfig(environment);
   return Cleanup.after(async (cleanup) => {
-    const storage = await checkStorage(environment, config, log, cleanup);
-    if (!config) return [...findings, ...storage.findings];
+    const storage = await checkStorage(environment, file, log, cleanup);
+    if (!file) return [...findings, ...storage.findings];
+    const accounts =
+      storage.db && createAccountServices(storage.db, () => new Cipher(secretKeysFor(environment, 'doctor')));
+    // A database that awaits a migration has no added backends.
+    const config = withAdded(file, (await accounts?.addedBackends.list().catch(() => undefined)) ?? []);
     const sandbox = sandboxFor(environment, storage.db);
     return [
       ...findings,
       ...storage.findings,
       ...(config.auth.oidc ? [await checkProvider(config.auth.oidc.issuer)] : []),
       ...(await checkBackends(config, { dataDir: environment.dataDir, sandbox, log })),
-      ...(storage.db ? await checkPins(config, storage.db) : []),
+      ...config.unused.map(({ name, reason }): Finding => ({
+        name: `backend ${name}`,
+        status: 'warning',
+        detail: `The added backend of this name is not used. ${reason}`,
+      })),
+      ...(accounts ? await checkPins(config, accounts.pins) : []),
       ...(await checkConfinement(config, sandbox)),
     ];
   });
@@ -178,8 +189,7 @@ async function checkConfinement({ backends }: Config, sandbox: Sandbox): Promise
   return names.length === 0 ? machine : [...machine, { name: 'sandbox', status: 'warning', detail }];
 }
 
-async function checkPins({ backends }: Config, db: Database): Promise<Finding[]> {
-  const { pins } = createAccountServices(db);
+async function checkPins({ backends }: Config, pins: Pins): Promise<Finding[]> {
   const findings: Finding[] = [];
   for (const backend of backends.values()) {
     // A database that awaits a migration has no pins.

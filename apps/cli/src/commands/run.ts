@@ -1,10 +1,10 @@
 import { resultText, type Run, RUN_STATUSES, type RunStatus } from '@toolgate/core';
 import { eventJson, type RunSummary } from '@toolgate/runs';
 import { type Command, Option } from 'commander';
-import { type AdminSession, administer, openBroker } from '../connect.js';
+import { type AdminSession, administer, openRunServices } from '../connect.js';
 import { parseCount } from '../option-values.js';
 import { dataCommand, fields, print, revealed, table, terminalSafe } from '../output.js';
-import { createRunServices } from '../services.js';
+import type { createRunServices } from '../services.js';
 
 export function addRunCommands(program: Command): void {
   const run = program.command('run').description("look at, approve and cancel any user's runs");
@@ -73,11 +73,7 @@ function withRuns(
   command: Command,
   work: (services: RunServices, session: AdminSession) => Promise<void>,
 ): Promise<void> {
-  return administer(command, async (session) => {
-    const { environment, db, log, cleanup } = session;
-    const context = { db, log, broker: await openBroker(environment, db, log, cleanup) };
-    await work(createRunServices(context), session);
-  });
+  return administer(command, async (session) => work(await openRunServices(session), session));
 }
 
 async function show(command: Command, { runs, approvals }: RunServices, run: Run): Promise<void> {

@@ -25,7 +25,7 @@ export function addTokenCommands(program: Command): void {
         const { tokens, users, actor } = session;
         const created = await tokens.create(actor, user, { ...options, lifeS: expires });
         const owner = (await users.list()).find(({ name }) => name === user);
-        if (owner) await warnOfIdlePatterns(session, owner, created.allow);
+        if (owner) await warnOfIdlePatterns(session, created.allow, owner);
         print(
           command,
           { ...tokenJson(created), token: created.value },

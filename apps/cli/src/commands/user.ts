@@ -1,14 +1,18 @@
-import { type Actor, type User, userJson, type Users } from '@toolgate/access';
+import { type Actor, Cipher, type User, userJson, type Users } from '@toolgate/access';
+import { grantsOf, ToolgateError } from '@toolgate/core';
+import { whatNamesUser } from '@toolgate/team';
 import type { Command } from 'commander';
-import { administer } from '../connect.js';
-import { warnOfIdlePatterns } from '../known-tools.js';
+import { type AdminSession, administer, openRunServices } from '../connect.js';
+import { backendsIfKnown, warnOfIdlePatterns } from '../known-tools.js';
 import { collect } from '../option-values.js';
-import { dataCommand, print, table } from '../output.js';
+import { dataCommand, fields, print, table } from '../output.js';
 import { publicUrlOf } from '../public-url.js';
+import { secretKeysFor } from '../secret-key.js';
+import { moveFolderOf } from '../user-folder.js';
 
-const PATTERN_HELP = `
+export const PATTERN_HELP = `
 A pattern is backend:tool, with * as a wildcard: 'memory:*', 'files:read_*', '*'.
-A user may call only what their patterns allow; an admin may call everything.`;
+A user may call only what their own patterns or their groups' allow; an admin may call everything.`;
 
 export function addUserCommands(program: Command): void {
   const user = program
@@ -70,7 +74,58 @@ export function addUserCommands(program: Command): void {
       change(command, (users, actor) => users[verb](actor, name)),
     );
   }
+
+  dataCommand(user, 'rename <old> <new>', 'give a user another name; they keep all that they have').action(
+    (name: string, newName: string, _options, command: Command) =>
+      administer(command, async (session) => {
+        const renamed = await session.users.rename(session.actor, name, newName);
+        await moveFolderOf(session, renamed.id);
+        for (const note of await notesOnName(session, name)) console.error(note);
+        print(command, userJson(renamed), () => toTable([renamed]));
+      }),
+  );
+
+  dataCommand(user, 'remove <name>', 'remove a user who has left; their runs and audit records are kept')
+    .option('--yes', 'do it; this cannot be undone')
+    .action((name: string, { yes }: { yes?: true }, command: Command) =>
+      administer(command, async (session) => {
+        await session.users.get(name);
+        if (!yes)
+          throw new ToolgateError(
+            'bad_request',
+            `This ends all that ${name} has, deletes their secrets, and cannot be undone. Add --yes to do it. To stop them for a while, run: toolgate user disable ${name}`,
+          );
+        await remove(command, session, name);
+      }),
+    );
 }
+
+async function remove(command: Command, session: AdminSession, name: string): Promise<void> {
+  const { leavers } = await openRunServices(session);
+  const cipher = () => new Cipher(secretKeysFor(session.environment, 'user'));
+  const removal = await leavers.remove(session.actor, name, cipher);
+  const folder = await moveFolderOf(session, removal.id);
+  const notes = [...removal.notes, ...(await notesOnName(session, name))];
+  const { tokens, secrets, connections, runs } = removal;
+  print(command, { ...removal, notes, folder: folder ?? null }, () =>
+    [
+      `Removed ${name}.`,
+      fields({
+        'tokens, links and apps ended': tokens,
+        'secrets deleted': secrets,
+        'accounts disconnected': connections,
+        'runs cancelled': runs,
+      }),
+      folder === undefined
+        ? 'If they have a folder, a worker moves it to users/.removed.'
+        : `Their folder is now ${folder}.`,
+      ...notes,
+    ].join('\n'),
+  );
+}
+
+const notesOnName = async (session: AdminSession, name: string) =>
+  whatNamesUser((await backendsIfKnown(session)) ?? [], name);
 
 function change(
   command: Command,
@@ -79,7 +134,7 @@ function change(
 ): Promise<void> {
   return administer(command, async (session) => {
     const user = await edit(session.users, session.actor);
-    await warnOfIdlePatterns(session, user, added);
+    await warnOfIdlePatterns(session, added, user);
     print(command, userJson(user), () => toTable([user]));
   });
 }
@@ -89,7 +144,13 @@ function toTable(users: User[]): string {
     NAME: (user: User) => user.name,
     ROLE: (user: User) => (user.admin ? 'admin' : 'user'),
     STATE: (user: User) => (user.disabledAt ? 'disabled' : 'enabled'),
-    'MAY CALL': (user: User) => (user.admin ? 'everything' : user.allow.join(' ') || 'nothing'),
+    'MAY CALL': (user: User) =>
+      user.admin
+        ? 'everything'
+        : [...new Set(grantsOf(user).map(({ pattern }) => pattern))].join(' ') || 'nothing',
+    ...(users.some(({ groups }) => groups.length > 0) && {
+      GROUPS: (user: User) => user.groups.map(({ name }) => name).join(', '),
+    }),
   };
   return table(users, columns, 'No users.');
 }

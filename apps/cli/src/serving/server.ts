@@ -6,6 +6,7 @@ import { endsWithin, type Logger } from '@toolgate/core';
 import { startAnnouncer, startRetention } from '@toolgate/runs';
 import { findBubblewrap } from '@toolgate/sandbox';
 import { lockDataDir } from '@toolgate/store';
+import { UserFolders } from '@toolgate/team';
 import { Cleanup } from '../cleanup.js';
 import { openBroker, openMigrated } from '../connect.js';
 import { createLogger } from '../log.js';
@@ -62,6 +63,8 @@ export async function runServer(environment: Environment, role: Role): Promise<v
       { cipher, secretKey: keys.current, bootstrapToken: () => token },
     );
     cleanup.add(() => services.waiters.close());
+    await config.include(services.addedBackends);
+    checkBackendNames(role, config.current);
     const place = role.name === 'serve' ? `${hostname()}:${environment.dataDir}` : hostname();
     // The lock proves that the last `serve` here is dead, so its runs need not wait for its lease to run out.
     if (role.name === 'serve') await services.roster.removeAt(place);
@@ -76,7 +79,7 @@ export async function runServer(environment: Environment, role: Role): Promise<v
     const mayStart = (backend: string) => serves(role, backend);
     const worker = await workerModule?.startWorker({
       context,
-      services: Object.values(workerServices),
+      services: [...Object.values(workerServices), new UserFolders(db, environment.dataDir, log)],
       dataDir: environment.dataDir,
       publicUrl,
       currentPublicUrl: () => publicUrlOf(environment, db),
@@ -138,11 +141,9 @@ async function openConfig(
     writeStarterConfig(configPath, { canSandbox });
     console.log(`Wrote a starter config to ${configPath}`);
   }
-  const config = new ConfigSource(configPath, {
+  return new ConfigSource(configPath, {
     log,
     announces: role.name !== 'api',
     starts: (backend) => serves(role, backend),
   });
-  checkBackendNames(role, config.current);
-  return config;
 }

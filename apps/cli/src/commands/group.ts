@@ -1,0 +1,81 @@
+import { type Actor, type Group, groupJson, type Groups } from '@toolgate/access';
+import type { Command } from 'commander';
+import { administer } from '../connect.js';
+import { warnOfIdlePatterns } from '../known-tools.js';
+import { collect } from '../option-values.js';
+import { dataCommand, print, table } from '../output.js';
+import { PATTERN_HELP } from './user.js';
+
+export function addGroupCommands(program: Command): void {
+  const group = program
+    .command('group')
+    .description('give several users the same permissions')
+    .addHelpText('afterAll', PATTERN_HELP);
+
+  dataCommand(group, 'add <name>', 'add a group')
+    .option('--allow <pattern>', 'what its members may call; repeat it for more', collect)
+    .action((name: string, { allow = [] }: { allow?: string[] }, command: Command) =>
+      change(command, (groups, actor) => groups.add(actor, name, { allow }), allow),
+    );
+
+  dataCommand(group, 'list', 'list the groups, with their members').action((_options, command: Command) =>
+    administer(command, async (session) => {
+      const groups = await session.groups.list();
+      print(command, groups.map(groupJson), () => toTable(groups));
+    }),
+  );
+
+  for (const [verb, description] of [
+    ['allow', 'give a group more patterns'],
+    ['disallow', 'take patterns from a group'],
+  ] as const) {
+    dataCommand(group, `${verb} <name> <patterns...>`, description).action(
+      (name: string, patterns: string[], _options, command: Command) =>
+        change(
+          command,
+          (groups, actor) => groups[verb](actor, name, patterns),
+          verb === 'allow' ? patterns : [],
+        ),
+    );
+  }
+
+  for (const [verb, description] of [
+    ['join', 'put a user in a group'],
+    ['leave', 'take a user out of a group'],
+  ] as const) {
+    dataCommand(group, `${verb} <name> <user>`, description).action(
+      (name: string, user: string, _options, command: Command) =>
+        change(command, (groups, actor) => groups[verb](actor, name, user)),
+    );
+  }
+
+  dataCommand(group, 'remove <name>', 'remove a group; its members lose what it gave them').action(
+    (name: string, _options, command: Command) =>
+      administer(command, async ({ groups, actor }) => {
+        const removed = await groups.remove(actor, name);
+        print(command, groupJson(removed), () => `Removed the group ${removed.name}.`);
+      }),
+  );
+}
+
+function change(
+  command: Command,
+  edit: (groups: Groups, actor: Actor) => Promise<Group>,
+  added: string[] = [],
+): Promise<void> {
+  return administer(command, async (session) => {
+    const group = await edit(session.groups, session.actor);
+    await warnOfIdlePatterns(session, added);
+    print(command, groupJson(group), () => toTable([group]));
+  });
+}
+
+function toTable(groups: Group[]): string {
+  const columns = {
+    NAME: (group: Group) => group.name,
+    'MAY CALL': (group: Group) => group.allow.join(' ') || 'nothing',
+    MEMBERS: (group: Group) =>
+      group.members.map(({ name, disabled }) => (disabled ? `${name} (disabled)` : name)).join(', '),
+  };
+  return table(groups, columns, 'No groups. To add one: toolgate group add NAME');
+}

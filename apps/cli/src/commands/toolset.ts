@@ -1,0 +1,91 @@
+import { ADMIN } from '@toolgate/access';
+import { readKnownTools, type SetOwner, sizeOfList, type ToolSet, toolSetJson } from '@toolgate/catalog';
+import { inPerson } from '@toolgate/core';
+import type { Command } from 'commander';
+import { administer, type AdminSession } from '../connect.js';
+import { backendsIfKnown, warnOfIdlePatterns } from '../known-tools.js';
+import { collect, parseCount } from '../option-values.js';
+import { dataCommand, fields, print, table } from '../output.js';
+import { publicUrlOf } from '../public-url.js';
+
+const OF_USER = ['--user <name>', "that user's own set, and not one for the whole team"] as const;
+
+export function addToolSetCommands(program: Command): void {
+  const toolset = program.command('toolset').description('offer chosen tools at a URL of their own');
+
+  dataCommand(toolset, 'add <name>', 'add a tool set; each user gets those of its tools that they may call')
+    .requiredOption('--tool <pattern>', "a tool, such as 'files:read_*'; repeat it for more", collect)
+    .option('--max-result-chars <n>', 'give a longer result in pages of this length', parseCount)
+    .option(...OF_USER)
+    .action(
+      (name: string, options: { tool: string[]; maxResultChars?: number; user?: string }, command: Command) =>
+        administer(command, async (session) => {
+          const contents = { tools: options.tool, maxResultChars: options.maxResultChars ?? null };
+          const set = await session.toolSets.add(
+            session.actor,
+            await ownerOf(session, options),
+            name,
+            contents,
+          );
+          await warnOfIdlePatterns(session, set.tools);
+          const [json] = (await withSizes(session, [set])) as [Described];
+          print(command, json, () =>
+            fields({ name, size: sizeText(json), MCP: json.mcp_url, OpenAPI: json.openapi_url }),
+          );
+        }),
+    );
+
+  dataCommand(toolset, 'list', "list the team's tool sets and everyone's own").action(
+    (_options, command: Command) =>
+      administer(command, async (session) => {
+        const sets = await withSizes(session, await session.toolSets.list());
+        print(command, sets, () =>
+          table(
+            sets,
+            {
+              NAME: (set) => set.name,
+              OWNER: (set) => set.owner ?? 'the team',
+              TOOLS: (set) => set.tools,
+              SIZE: sizeText,
+              'LONGEST RESULT': (set) => set.max_result_chars,
+              URL: (set) => set.mcp_url,
+            },
+            'No tool sets. To add one: toolgate toolset add NAME --tool PATTERN',
+          ),
+        );
+      }),
+  );
+
+  dataCommand(toolset, 'remove <name>', 'remove a tool set; its URLs stop working')
+    .option(...OF_USER)
+    .action((name: string, options: { user?: string }, command: Command) =>
+      administer(command, async (session) => {
+        const set = await session.toolSets.remove(session.actor, await ownerOf(session, options), name);
+        print(
+          command,
+          toolSetJson(set, await publicUrlOf(session.environment, session.db)),
+          () => `Removed the tool set ${name}.`,
+        );
+      }),
+    );
+}
+
+const ownerOf = async ({ users }: AdminSession, { user }: { user?: string }): Promise<SetOwner> =>
+  user === undefined ? null : users.get(user);
+
+type Described = Awaited<ReturnType<typeof withSizes>>[number];
+
+/** A size is that of the list which the set's owner gets or, for a set of the team, an admin. */
+async function withSizes(session: AdminSession, sets: ToolSet[]) {
+  const publicUrl = await publicUrlOf(session.environment, session.db);
+  const known = await readKnownTools(session.db, (await backendsIfKnown(session)) ?? []);
+  return Promise.all(
+    sets.map(async (set) => {
+      const user = await session.users.get(set.owner?.name ?? ADMIN);
+      return { ...toolSetJson(set, publicUrl), size: sizeOfList({ ...inPerson(user), set }, known) };
+    }),
+  );
+}
+
+const sizeText = ({ size: { tools, tokens } }: Described) =>
+  tools === 0 ? 'no known tool' : `${tools} ${tools === 1 ? 'tool' : 'tools'}, about ${tokens} tokens`;
