@@ -4,27 +4,70 @@ import {
   FileText,
   House,
   KeyRound,
+  Layers,
   LogOut,
   type LucideIcon,
+  MessagesSquare,
   ScrollText,
   Server,
   Shield,
+  UserRound,
   Users,
   Wrench,
 } from 'lucide-react';
-import { type ReactNode, useEffect, useRef } from 'react';
+import { Fragment, type ReactNode, useEffect, useRef } from 'react';
 import { Link, useLocation } from 'wouter';
 import { api, goToSignIn, LIVE } from './api';
+import type { Me } from './generated/api';
 import logo from './logo.svg';
 import { useMe } from './me';
 import { Problem } from './ui/loaded';
 
-const ADMIN_PAGES = [
-  { href: '/admin/users', label: 'Users', icon: Users },
-  { href: '/admin/backends', label: 'Backends', icon: Server },
-  { href: '/admin/audit', label: 'Audit', icon: ScrollText },
-  { href: '/admin/usage', label: 'Usage', icon: ChartColumn },
+interface PageLink {
+  href: string;
+  label: string;
+  icon: LucideIcon;
+}
+
+/** On a phone a section has one link in the bar, and its pages are tabs at the top. */
+interface Section {
+  pages: PageLink[];
+  /** Set if the section has a name of its own, and is not called after its first page. */
+  heading?: Omit<PageLink, 'href'>;
+}
+
+const sectionsFor = ({ admin, codex }: Me): Section[] => [
+  { pages: [{ href: '/', label: 'Home', icon: House }] },
+  {
+    pages: [
+      { href: '/tools', label: 'Tools', icon: Wrench },
+      { href: '/sets', label: 'Tool sets', icon: Layers },
+    ],
+  },
+  { pages: [{ href: '/runs', label: 'Runs', icon: Activity }] },
+  {
+    pages: [
+      ...(admin || codex.length > 0 ? [{ href: '/codex', label: 'Codex', icon: MessagesSquare }] : []),
+      { href: '/saved', label: 'Saved', icon: FileText },
+    ],
+  },
+  { pages: [{ href: '/mine', label: 'Account', icon: KeyRound }] },
+  ...(admin ? [ADMIN_SECTION] : []),
 ];
+
+const ADMIN_SECTION: Section = {
+  heading: { label: 'Admin', icon: Shield },
+  pages: [
+    { href: '/admin/backends', label: 'Backends', icon: Server },
+    { href: '/admin/users', label: 'Users', icon: UserRound },
+    { href: '/admin/groups', label: 'Groups', icon: Users },
+    { href: '/admin/audit', label: 'Audit', icon: ScrollText },
+    { href: '/admin/usage', label: 'Usage', icon: ChartColumn },
+  ],
+};
+
+const isAt = (location: string, { href }: PageLink) =>
+  href === '/' ? location === href : location.startsWith(href);
 
 /** A sidebar on a wide screen. On a phone the same links are a bar at the bottom, within reach of a thumb. */
 export function Shell({ children }: { children: ReactNode }) {
@@ -34,8 +77,17 @@ export function Shell({ children }: { children: ReactNode }) {
   const shown = useRef(location);
   const signOut = api.useMutation('post', '/sign-out', { onSuccess: goToSignIn });
   const waiting = api.useQuery('get', '/approvals/count', {}, LIVE).data?.count;
-  const isInAdmin = me.admin && location.startsWith('/admin');
-  const adminLinks = ADMIN_PAGES.map((page) => <NavLink key={page.href} {...page} />);
+  const sections = sectionsFor(me);
+  const current = sections.find(({ pages }) => pages.some((page) => isAt(location, page)));
+  const linksTo = (pages: PageLink[]) =>
+    pages.map((page) => (
+      <NavLink
+        key={page.href}
+        {...page}
+        isCurrent={isAt(location, page)}
+        count={page.href === '/' ? waiting : 0}
+      />
+    ));
 
   // A new page starts at its top, for the keyboard and for screen readers too.
   useEffect(() => {
@@ -56,23 +108,20 @@ export function Shell({ children }: { children: ReactNode }) {
           Toolgate
         </Link>
         <nav aria-label="Main">
-          <NavLink href="/" label="Home" icon={House} count={waiting} />
-          <NavLink href="/tools" label="Tools" icon={Wrench} />
-          <NavLink href="/runs" label="Runs" icon={Activity} />
-          <NavLink href="/saved" label="Saved" icon={FileText} />
-          <NavLink href="/mine" label="Mine" icon={KeyRound} />
-          {me.admin && (
-            <>
-              <Link href="/admin/users" className="narrow-only" aria-current={isInAdmin || undefined}>
-                <Shield />
-                Admin
-              </Link>
-              <div className="wide-only">
-                <p>Admin</p>
-                {adminLinks}
-              </div>
-            </>
-          )}
+          {sections.map((section) => {
+            const { heading, pages } = section;
+            const [first] = pages as [PageLink];
+            if (pages.length === 1) return linksTo(pages);
+            return (
+              <Fragment key={first.href}>
+                <NavLink {...first} {...heading} isCurrent={section === current} className="narrow-only" />
+                <div className="wide-only">
+                  {heading && <p>{heading.label}</p>}
+                  {linksTo(pages)}
+                </div>
+              </Fragment>
+            );
+          })}
         </nav>
         <div className="who">
           <span>{me.name}</span>
@@ -82,9 +131,9 @@ export function Shell({ children }: { children: ReactNode }) {
         </div>
       </header>
       <main ref={main} tabIndex={-1}>
-        {isInAdmin && (
-          <nav aria-label="Admin" className="segments narrow-only">
-            {adminLinks}
+        {current && current.pages.length > 1 && (
+          <nav aria-label="Section" className="segments narrow-only">
+            {linksTo(current.pages)}
           </nav>
         )}
         <Problem error={signOut.error} />
@@ -98,17 +147,12 @@ function NavLink({
   href,
   label,
   icon: Icon,
+  isCurrent,
+  className,
   count = 0,
-}: {
-  href: string;
-  label: string;
-  icon: LucideIcon;
-  count?: number;
-}) {
-  const [location] = useLocation();
-  const isCurrent = href === '/' ? location === href : location.startsWith(href);
+}: PageLink & { isCurrent: boolean; className?: string; count?: number }) {
   return (
-    <Link href={href} aria-current={isCurrent ? 'page' : undefined}>
+    <Link href={href} className={className} aria-current={isCurrent ? 'page' : undefined}>
       <Icon />
       {label}
       {count > 0 && (

@@ -5,28 +5,33 @@ import { api, API_URL } from '../api';
 import type { AuditRecord } from '../generated/api';
 import { useMe } from '../me';
 import { Badge } from '../ui/badge';
-import { Choice, PAGE_SIZE, Paging, useFilters } from '../ui/filters';
-import { Field } from '../ui/form';
+import { Choice, inWords, PAGE_SIZE, Paging, Period, useFilters, usePeriod, UserChoice } from '../ui/filters';
 import { Loaded } from '../ui/loaded';
 import { Page } from '../ui/page';
 import { Table } from '../ui/table';
 import { exactly } from '../ui/time';
+import { useUsers } from '../ui/user-name';
 
-const ACTIONS = [
-  'call',
-  'call.end',
-  'call.refuse',
-  'request.refuse',
-  'approval',
-  'user',
-  'user.sign_in',
-  'token',
-  'link',
-  'secret',
-  'backend',
-  'sandbox',
-  'audit',
-];
+/** Each is an action, or the beginning of several. */
+const ACTIONS: Partial<Record<string, string>> = {
+  call: 'Calls',
+  'call.end': 'Ended calls',
+  'call.refuse': 'Refused calls',
+  'request.refuse': 'Other refusals',
+  approval: 'Approvals',
+  user: 'Users',
+  'user.sign_in': 'Sign-ins',
+  group: 'Groups',
+  toolset: 'Tool sets',
+  token: 'Tokens and apps',
+  link: 'Links',
+  secret: 'Secrets',
+  connection: 'Accounts',
+  backend: 'Backends',
+  sandbox: 'Sandbox',
+  backup: 'Backups',
+  audit: 'Exports',
+};
 const OUTCOMES = [
   'succeeded',
   'failed',
@@ -51,25 +56,15 @@ const BRIEFLY = {
   hour12: false,
 } as const;
 
-/** The start of a day in the reader's own time zone, `later` days on. */
-function startOf(day: string | undefined, later = 0): string | undefined {
-  const date = new Date(`${day ?? ''}T00:00`);
-  date.setDate(date.getDate() + later);
-  return /^\d{4}-/.test(day ?? '') && !Number.isNaN(date.getTime()) ? date.toISOString() : undefined;
-}
-
 export function AuditPage() {
-  const filters = useFilters();
-  const { get } = filters;
+  const { get } = useFilters();
   const { backends } = useMe();
-  const users = api.useQuery('get', '/users').data ?? [];
   const filter = {
     user: get('user'),
     action: get('action'),
     outcome: get('outcome'),
     backend: get('backend'),
-    since: startOf(get('from')),
-    until: startOf(get('to'), 1),
+    ...usePeriod(),
   };
   const before = get('before') === undefined ? undefined : Number(get('before'));
   const records = api.useQuery(
@@ -85,15 +80,6 @@ export function AuditPage() {
     );
     return `${API_URL}/audit/export?${new URLSearchParams(given).toString()}`;
   };
-  const day = (name: string, label: string) => (
-    <Field label={label}>
-      <input
-        type="date"
-        defaultValue={get(name)}
-        onChange={(event) => filters.set(name, event.target.value)}
-      />
-    </Field>
-  );
   return (
     <Page
       title="Audit log"
@@ -111,12 +97,16 @@ export function AuditPage() {
     >
       <div className="card">
         <div className="filters">
-          <Choice name="user" label="User" options={users.map(({ name }) => name)} />
-          <Choice name="action" label="Action" options={ACTIONS} />
-          <Choice name="outcome" label="Outcome" options={OUTCOMES} />
+          <UserChoice />
+          <Choice
+            name="action"
+            label="Kind"
+            options={Object.keys(ACTIONS)}
+            show={(action) => ACTIONS[action] ?? action}
+          />
+          <Choice name="outcome" label="Outcome" options={OUTCOMES} show={inWords} />
           <Choice name="backend" label="Backend" options={backends} />
-          {day('from', 'From')}
-          {day('to', 'To')}
+          <Period />
         </div>
         <Loaded query={records}>
           {(rows) => (
@@ -126,20 +116,14 @@ export function AuditPage() {
                 keyOf={({ id }) => id}
                 empty="No record matches."
                 columns={{
+                  Event: (record) => <Event record={record} />,
+                  Outcome: ({ outcome }) => !['done', 'queued'].includes(outcome) && <Badge>{outcome}</Badge>,
                   Time: ({ at }) => (
                     <time dateTime={at} title={exactly(at)}>
                       {new Date(at).toLocaleString(undefined, BRIEFLY)}
                     </time>
                   ),
-                  Who: ({ user }) => user,
-                  Action: ({ action }) => <span className="word">{action}</span>,
-                  Outcome: ({ outcome }) => <Badge>{outcome}</Badge>,
-                  What: (record) => <Subject record={record} />,
-                  From: ({ door, address }) => (
-                    <span className="muted">
-                      {door} {address}
-                    </span>
-                  ),
+                  Address: ({ address }) => address && <span className="muted word">{address}</span>,
                 }}
               />
               <Paging rows={rows} />
@@ -151,19 +135,12 @@ export function AuditPage() {
   );
 }
 
-function Subject({ record: { backend, tool, run_id, detail } }: { record: AuditRecord }) {
-  const call = [backend, tool].filter((part) => part !== null).join(':');
-  const facts = Object.entries(detail ?? {}).filter(
-    ([name, value]) => value !== null && !name.endsWith('_id') && !name.endsWith('_at'),
-  );
+function Event({ record: { sentence, action, user, run_id, detail } }: { record: AuditRecord }) {
+  const isDisabled = useUsers().some(({ name, disabled }) => name === user && disabled);
   return (
-    <div title={detail ? JSON.stringify(detail) : undefined}>
-      {run_id === null ? call : <Link href={`/runs/${run_id}`}>{call}</Link>}{' '}
-      <small>
-        {facts
-          .map(([name, value]) => `${name}: ${typeof value === 'string' ? value : JSON.stringify(value)}`)
-          .join(', ')}
-      </small>
-    </div>
+    <span className="sentence" title={`${action} ${detail ? JSON.stringify(detail) : ''}`}>
+      {sentence} {run_id !== null && <Link href={`/runs/${run_id}`}>Open the run</Link>}{' '}
+      {isDisabled && <span className="badge warn">{user} is now disabled</span>}
+    </span>
   );
 }

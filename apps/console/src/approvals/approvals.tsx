@@ -5,6 +5,8 @@ import type { Approval } from '../generated/api';
 import { Exact, Revealed, SentWith } from '../ui/exact';
 import { Empty, Loaded, Problem } from '../ui/loaded';
 import { When } from '../ui/time';
+import { UserName } from '../ui/user-name';
+import { wayIn } from '../ui/words';
 
 const STEADY_MS = 1000;
 
@@ -81,19 +83,26 @@ function Request({ approval, linked, busy, act }: Props) {
       <p className="wish">
         {kind === 'call' ? (
           <>
-            <strong>{user}</strong> asks to call{' '}
+            <strong>
+              <UserName name={user} />
+            </strong>{' '}
+            asks to call{' '}
             <code>
               <Revealed>{`${backend}:${tool}`}</Revealed>
             </code>
           </>
         ) : (
           <>
-            Codex, working for <strong>{user}</strong>, {WISHES[kind]}
+            Codex, working for{' '}
+            <strong>
+              <UserName name={user} />
+            </strong>
+            , {WISHES[kind]}
           </>
         )}
       </p>
       <p className="muted">
-        Through the {door} door
+        Called {wayIn(door)}
         {via !== null && (
           <>
             , by <bdi>“{via}”</bdi>

@@ -2,7 +2,7 @@ import { useState } from 'react';
 import { Link } from 'wouter';
 import { useMe } from '../me';
 import { Copyable } from '../ui/copy';
-import { Card } from '../ui/page';
+import { Card, Segments } from '../ui/page';
 
 interface Recipe {
   steps: string;
@@ -51,23 +51,21 @@ const RECIPES = {
   },
 } satisfies Record<string, Recipe>;
 
-const ASSISTANTS = Object.keys(RECIPES) as (keyof typeof RECIPES)[];
+type Assistant = keyof typeof RECIPES;
+const ASSISTANTS = Object.fromEntries(Object.keys(RECIPES).map((name) => [name, name])) as Record<
+  Assistant,
+  string
+>;
 
 export function Connect() {
   const url = useMe().public_url;
-  const [chosen, choose] = useState<keyof typeof RECIPES>('ChatGPT');
+  const [chosen, choose] = useState<Assistant>('ChatGPT');
   const recipe: Recipe = RECIPES[chosen];
   return (
     <Card title="Connect an assistant">
-      <div className="segments" role="group" aria-label="Assistant">
-        {ASSISTANTS.map((name) => (
-          <button key={name} aria-pressed={name === chosen} onClick={() => choose(name)}>
-            {name}
-          </button>
-        ))}
-      </div>
+      <Segments label="Assistant" options={ASSISTANTS} value={chosen} onChange={choose} />
       <p>
-        {recipe.steps} {recipe.needsToken && <Link href="/mine">Make a token under Mine</Link>}
+        {recipe.steps} {recipe.needsToken && <Link href="/mine">Make a token under Account</Link>}
       </p>
       <Copyable key={chosen} text={recipe.paste(url)} label={`the set-up for ${chosen}`} />
       {recipe.fromOutside && !url.startsWith('https:') && (

@@ -4,6 +4,7 @@ import { API_URL } from '../api';
 import type { Run } from '../generated/api';
 import { Output } from '../ui/exact';
 import { Empty } from '../ui/loaded';
+import { Markdown } from '../ui/markdown';
 import { Card } from '../ui/page';
 
 /** SVG can carry script, so it is a download like HTML. */
@@ -19,11 +20,12 @@ const WAITING: Partial<Record<Run['status'], string>> = {
 export function Result({ run, actions }: { run: Run; actions?: ReactNode }) {
   const { text, code, structured, files, resources } = run;
   const isBlank = text === '' && files.length + resources.length === 0;
+  const Text = run.session_id === null ? Output : Markdown;
   return (
     <Card title="Result" actions={actions}>
       <div className="stack" aria-live="polite">
         {isBlank && <Empty>{WAITING[run.status] ?? 'The tool answered with nothing.'}</Empty>}
-        {code === null ? text && <Output>{text}</Output> : <p className="notice bad">{text}</p>}
+        {code === null ? text && <Text>{text}</Text> : <p className="notice bad">{text}</p>}
         {code === 'needs_connection' && (
           <p>
             <a className="button" href={`../connect/${run.backend}`}>

@@ -1,6 +1,7 @@
 import { Link } from 'wouter';
 import { api } from '../api';
 import { Approvals } from '../approvals/approvals';
+import { RunChanges } from '../codex/changes';
 import type { Run } from '../generated/api';
 import { Badge } from '../ui/badge';
 import { Confirm } from '../ui/dialog';
@@ -8,7 +9,8 @@ import { Exact, SentWith } from '../ui/exact';
 import { Loaded } from '../ui/loaded';
 import { Card, Page } from '../ui/page';
 import { duration, When } from '../ui/time';
-import { Diff } from './diff';
+import { UserName } from '../ui/user-name';
+import { wayIn } from '../ui/words';
 import { Events } from './events';
 import { Result } from './result';
 import { Transcript } from './transcript';
@@ -41,14 +43,18 @@ export function RunPage({ id }: { id: string }) {
               <div className="run">
                 <div className="stack">
                   <Result run={run} />
-                  {run.diff !== undefined && (
-                    <Card title="Changes">
-                      <Diff text={run.diff} />
-                    </Card>
-                  )}
+                  {run.diff !== undefined && <RunChanges diff={run.diff} sessionId={run.session_id} />}
                   {run.transcript.length > 0 && (
-                    <Card title="Transcript">
-                      <Transcript run={run} />
+                    <Card
+                      title="Transcript"
+                      actions={<Link href={`/codex/${run.session_id ?? ''}`}>Open the conversation</Link>}
+                    >
+                      <Transcript
+                        messages={run.transcript}
+                        user={run.user}
+                        backend={run.backend}
+                        runId={id}
+                      />
                     </Card>
                   )}
                 </div>
@@ -76,7 +82,7 @@ function Facts({ run }: { run: Run }) {
     <p className="facts">
       <Badge>{run.status}</Badge>
       <span>
-        {run.user}, through the {run.door} door
+        <UserName name={run.user} /> {wayIn(run.door)}
       </span>
       <When at={run.created_at} />
       {started_at && ended_at && (

@@ -1,20 +1,29 @@
 import { Link } from 'wouter';
-import type { Run } from '../generated/api';
+import type { Message } from '../generated/api';
+import { Markdown } from '../ui/markdown';
 
-/** The whole session that the run is a message in. */
-export function Transcript({ run }: { run: Run }) {
+interface Props {
+  messages: Message[];
+  user: string;
+  backend: string;
+  /** The run on whose page it is shown. */
+  runId?: string;
+}
+
+/** A session's messages. What the backend answered is Markdown. */
+export function Transcript({ messages, user, backend, runId }: Props) {
   return (
     <ol className="transcript">
-      {run.transcript.map(({ id, role, text, is_error, run_id }) => (
+      {messages.map(({ id, role, text, is_error, run_id }) => (
         <li key={id} className={role === 'user' ? 'asked' : undefined}>
           <small>
-            {role === 'user' ? run.user : run.backend}
+            {role === 'user' ? user : backend}
             {is_error && ' · failed'}
             {role === 'user' && run_id !== null && (
-              <> · {run_id === run.id ? 'this run' : <Link href={`/runs/${run_id}`}>its run</Link>}</>
+              <> · {run_id === runId ? 'this run' : <Link href={`/runs/${run_id}`}>its run</Link>}</>
             )}
           </small>
-          <p className="prose">{text}</p>
+          {role === 'user' || is_error ? <p className="prose">{text}</p> : <Markdown>{text}</Markdown>}
         </li>
       ))}
     </ol>

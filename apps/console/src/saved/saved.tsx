@@ -3,11 +3,12 @@ import { api, API_URL } from '../api';
 import type { Saved } from '../generated/api';
 import { useMe } from '../me';
 import { Confirm, Dialog } from '../ui/dialog';
-import { Output } from '../ui/exact';
 import { Empty, Loaded } from '../ui/loaded';
+import { Markdown } from '../ui/markdown';
 import { Card, Page } from '../ui/page';
 import { Table } from '../ui/table';
 import { When } from '../ui/time';
+import { UserName } from '../ui/user-name';
 
 export function SavedPage() {
   const saved = api.useQuery('get', '/saved');
@@ -32,9 +33,9 @@ export function SavedPage() {
 function Slug({ rows }: { rows: Saved[] }) {
   const me = useMe();
   const remove = api.useMutation('delete', '/saved/{id}');
-  const { slug = '', user } = rows[0] ?? {};
+  const { slug = '', user = '' } = rows[0] ?? {};
   return (
-    <Card title={slug} lead={user !== me.name && user}>
+    <Card title={slug} lead={user !== me.name && <UserName name={user} />}>
       <Table
         rows={rows}
         keyOf={({ id }) => id}
@@ -64,8 +65,7 @@ function Slug({ rows }: { rows: Saved[] }) {
   );
 }
 
-/** As its source: Markdown that a model wrote is not rendered, so it can load no image and hide no text. */
 function Text({ id }: { id: string }) {
   const text = api.useQuery('get', '/saved/{id}', { params: { path: { id } }, parseAs: 'text' });
-  return <Loaded query={text}>{(markdown) => <Output>{markdown}</Output>}</Loaded>;
+  return <Loaded query={text}>{(markdown) => <Markdown>{markdown}</Markdown>}</Loaded>;
 }

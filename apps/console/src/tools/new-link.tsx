@@ -8,7 +8,7 @@ export function NewLink({ call }: { call: Call }) {
   if (create.data?.url) {
     return (
       <>
-        <p>Paste it into a chat. You can find it again, or revoke it, under Mine.</p>
+        <p>Paste it into a chat. You can find it again, or revoke it, under Account.</p>
         <Copyable text={create.data.url} label="the link" />
       </>
     );

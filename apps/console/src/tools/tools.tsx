@@ -1,5 +1,5 @@
 import { ArrowLeft } from 'lucide-react';
-import { useState } from 'react';
+import { type ReactNode, useState } from 'react';
 import { Link, useSearchParams } from 'wouter';
 import { api } from '../api';
 import type { Tool } from '../generated/api';
@@ -9,6 +9,8 @@ import { ToolForm } from './tool-form';
 
 /** For each backend. A search reaches the rest. */
 const MOST_SHOWN = 100;
+/** With more backends than this, each starts folded. */
+const FEW_BACKENDS = 3;
 
 export function ToolsPage() {
   const catalog = api.useQuery('get', '/tools', {}, { refetchOnWindowFocus: false });
@@ -45,8 +47,20 @@ export function ToolsPage() {
                 <div className="tool-list">
                   {found.length === 0 && <Empty>No tool matches.</Empty>}
                   {found.map(({ backend, problem, connect_url, tools }) => (
-                    <div key={backend}>
-                      <h2>{backend}</h2>
+                    <Fold
+                      key={backend}
+                      isOpen={
+                        words.length > 0 ||
+                        backend === params.get('backend') ||
+                        backends.length <= FEW_BACKENDS
+                      }
+                      summary={
+                        <>
+                          <h2>{backend}</h2>
+                          <small>{(problem ?? connect_url) === undefined ? tools.length : 'not ready'}</small>
+                        </>
+                      }
+                    >
                       {problem !== undefined && <p className="notice warn">{problem}</p>}
                       {connect_url !== undefined && (
                         <a href={`${connect_url}?next=/-/console/tools`}>
@@ -67,7 +81,7 @@ export function ToolsPage() {
                       {tools.length > MOST_SHOWN && (
                         <p className="muted">{tools.length - MOST_SHOWN} more: search to find them.</p>
                       )}
-                    </div>
+                    </Fold>
                   ))}
                 </div>
               </nav>
@@ -88,5 +102,16 @@ export function ToolsPage() {
         }}
       </Loaded>
     </Page>
+  );
+}
+
+/** Its children are made only while it is open, since there may be thousands of tools. */
+function Fold({ isOpen, summary, children }: { isOpen: boolean; summary: ReactNode; children: ReactNode }) {
+  const [isShown, setShown] = useState(isOpen);
+  return (
+    <details open={isOpen} onToggle={({ currentTarget }) => setShown(currentTarget.open)}>
+      <summary>{summary}</summary>
+      {isShown && children}
+    </details>
   );
 }

@@ -52,14 +52,25 @@ export function Confirm({
   verb,
   what,
   effect,
+  look = 'danger',
   act,
 }: {
   verb: string;
   what: string;
-  effect: string;
+  effect: ReactNode;
+  look?: 'danger' | 'primary';
   act: () => Promise<unknown>;
 }) {
   const [error, setError] = useState<unknown>();
+  const [isBusy, setBusy] = useState(false);
+  const begin = (close: () => void) => {
+    if (isBusy) return;
+    setBusy(true);
+    setError(undefined);
+    void act()
+      .then(close, setError)
+      .finally(() => setBusy(false));
+  };
   return (
     <Dialog label={verb} name={`${verb} ${what}`} title={`${verb} ${what}?`}>
       {(close) => (
@@ -68,7 +79,7 @@ export function Confirm({
           <Problem error={error} />
           <div className="actions">
             <button onClick={close}>Not now</button>
-            <button className="danger" onClick={() => void act().then(close, setError)}>
+            <button className={look} aria-busy={isBusy} onClick={() => begin(close)}>
               {verb}
             </button>
           </div>

@@ -2,14 +2,16 @@ import { cloneElement, type ReactElement, type ReactNode, useId } from 'react';
 import { Problem } from './loaded';
 
 /** A form's values. One that is absent, such as an unticked box, is empty. */
-export type Values = (name: string) => string;
+export interface Values {
+  (name: string): string;
+  /** The values of the ticked boxes of that name. */
+  all(name: string): string[];
+}
 
 function valuesOf(form: HTMLFormElement): Values {
   const data = new FormData(form);
-  return (name) => {
-    const value = data.get(name);
-    return typeof value === 'string' ? value : '';
-  };
+  const all = (name: string) => data.getAll(name).filter((value) => typeof value === 'string');
+  return Object.assign((name: string) => all(name)[0] ?? '', { all });
 }
 
 export const linesOf = (text: string) =>
@@ -20,12 +22,15 @@ export const linesOf = (text: string) =>
 
 interface FormProps {
   verb: string;
+  look?: 'primary' | 'danger';
   mutation: { isPending: boolean; error: unknown };
   onSubmit: (values: Values) => void;
+  /** Further buttons, before the one that submits. */
+  actions?: ReactNode;
   children?: ReactNode;
 }
 
-export function Form({ verb, mutation, onSubmit, children }: FormProps) {
+export function Form({ verb, look = 'primary', mutation, onSubmit, actions, children }: FormProps) {
   return (
     <form
       onSubmit={(event) => {
@@ -36,7 +41,8 @@ export function Form({ verb, mutation, onSubmit, children }: FormProps) {
       {children}
       <Problem error={mutation.error} />
       <div className="actions">
-        <button className="primary" aria-busy={mutation.isPending}>
+        {actions}
+        <button className={look} aria-busy={mutation.isPending}>
           {verb}
         </button>
       </div>
@@ -70,6 +76,36 @@ export function Tick({ name, checked, children }: { name: string; checked?: bool
     <label className="tick">
       <input type="checkbox" name={name} defaultChecked={checked} /> {children}
     </label>
+  );
+}
+
+/** A box to tick for each option. `values.all(name)` gives the ticked ones. */
+export function Ticks({
+  name,
+  legend,
+  options,
+  ticked,
+  label = (option) => option,
+  empty,
+}: {
+  name: string;
+  legend: string;
+  options: string[];
+  ticked: string[];
+  label?: (option: string) => ReactNode;
+  empty: ReactNode;
+}) {
+  return (
+    <fieldset className="ticks">
+      <legend>{legend}</legend>
+      {options.length === 0 && <p className="muted">{empty}</p>}
+      {options.map((option) => (
+        <label key={option} className="tick">
+          <input type="checkbox" name={name} value={option} defaultChecked={ticked.includes(option)} />
+          <span>{label(option)}</span>
+        </label>
+      ))}
+    </fieldset>
   );
 }
 

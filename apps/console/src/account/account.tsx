@@ -1,17 +1,18 @@
 import { api } from '../api';
 import { useMe } from '../me';
 import { Dialog } from '../ui/dialog';
-import { Field, Form } from '../ui/form';
+import { Form } from '../ui/form';
 import { Card, Page } from '../ui/page';
+import { PasswordField } from '../ui/password';
 import { Connections } from './connections';
 import { Links } from './links';
 import { Secrets } from './secrets';
 import { Tokens } from './tokens';
 
-export function MinePage() {
+export function AccountPage() {
   const me = useMe();
   return (
-    <Page title="Mine" lead="What can act in your name, and what your tools know of you.">
+    <Page title="Account" lead="What can act in your name, and what your tools know of you.">
       <Connections />
       <Secrets />
       <Tokens />
@@ -44,12 +45,14 @@ function PasswordForm() {
       mutation={change}
       onSubmit={(values) => change.mutate({ body: { current: values('current'), next: values('next') } })}
     >
-      <Field label="Current password">
-        <input name="current" type="password" autoComplete="current-password" required />
-      </Field>
-      <Field label="New password" hint="10 characters or more.">
-        <input name="next" type="password" autoComplete="new-password" minLength={10} required />
-      </Field>
+      <PasswordField label="Current password" name="current" autoComplete="current-password" />
+      <PasswordField
+        label="New password"
+        hint="10 characters or more."
+        name="next"
+        autoComplete="new-password"
+        minLength={10}
+      />
     </Form>
   );
 }

@@ -1,11 +1,11 @@
-import { api } from '../api';
-import type { ToolChange } from '../generated/api';
-import { Diff } from '../runs/diff';
-import { Dialog } from '../ui/dialog';
-import { Revealed } from '../ui/exact';
-import { Empty, Loaded, Problem } from '../ui/loaded';
+import { api } from '../../api';
+import type { ToolChange } from '../../generated/api';
+import { Diff } from '../../runs/diff';
+import { Dialog } from '../../ui/dialog';
+import { Revealed } from '../../ui/exact';
+import { Empty, Loaded, Problem } from '../../ui/loaded';
 
-/** The notice on a pinned backend's card, with the dialog in which an admin reads and approves its changes. */
+/** The notice on a pinned backend's page, with the dialog in which an admin reads and approves its changes. */
 export function ToolChanges({ backend, count }: { backend: string; count: number }) {
   return (
     <div className="notice warn">
@@ -13,10 +13,16 @@ export function ToolChanges({ backend, count }: { backend: string; count: number
         {count === 1 ? 'One change of its tools waits' : `${count} changes of its tools wait`} for an admin.
         Until then, what has changed is neither offered nor callable.
       </p>
-      <Dialog label="Review" name={`Review the changes of ${backend}`} title={`Changes of ${backend}`}>
-        {() => <Review backend={backend} />}
-      </Dialog>
+      <ReviewChanges backend={backend} />
     </div>
+  );
+}
+
+export function ReviewChanges({ backend }: { backend: string }) {
+  return (
+    <Dialog label="Review" name={`Review the changes of ${backend}`} title={`Changes of ${backend}`}>
+      {() => <Review backend={backend} />}
+    </Dialog>
   );
 }
 

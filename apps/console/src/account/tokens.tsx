@@ -1,6 +1,7 @@
 import { Plus } from 'lucide-react';
 import { api } from '../api';
 import type { Token } from '../generated/api';
+import { Badge } from '../ui/badge';
 import { Copyable } from '../ui/copy';
 import { Confirm, Dialog } from '../ui/dialog';
 import { ExpiryField, expiryOf, Field, Form, linesOf, Tick } from '../ui/form';
@@ -17,11 +18,18 @@ export function Tokens({ user }: { user?: string }) {
     <Loaded query={tokens}>
       {(all) => (
         <Table
-          rows={all.filter((token) => token.kind === kind && token.state === 'active')}
+          rows={all.filter(
+            (token) => token.kind === kind && ['active', 'user_disabled'].includes(token.state),
+          )}
           keyOf={({ id }) => id}
           empty={empty}
           columns={{
-            Label: ({ label }) => label || <span className="muted">no label</span>,
+            Label: ({ label, state }) => (
+              <>
+                {label || <span className="muted">no label</span>}{' '}
+                {state !== 'active' && <Badge>{state}</Badge>}
+              </>
+            ),
             'May call': ({ allow, read_only }) =>
               `${allow.join(', ') || 'all of its user’s tools'}${read_only ? ', read-only' : ''}`,
             'Last used': ({ last_used_at }) => <When at={last_used_at} otherwise="never" />,

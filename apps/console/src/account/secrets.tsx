@@ -30,9 +30,7 @@ export function Secrets() {
               const verb = set_at === null ? 'Set' : 'Replace';
               return (
                 <>
-                  <Dialog label={verb} name={`${verb} ${name}`} title={`${verb} ${name}`}>
-                    {(close) => <SecretForm name={name} close={close} />}
-                  </Dialog>
+                  <SetSecret name={name} verb={verb} />
                   {set_at !== null && (
                     <Confirm
                       verb="Remove"
@@ -48,6 +46,14 @@ export function Secrets() {
         )}
       </Loaded>
     </Card>
+  );
+}
+
+export function SetSecret({ name, verb }: { name: string; verb: string }) {
+  return (
+    <Dialog label={verb} name={`${verb} ${name}`} title={`${verb} ${name}`}>
+      {(close) => <SecretForm name={name} close={close} />}
+    </Dialog>
   );
 }
 

@@ -18,7 +18,7 @@ export function Links({ user }: { user?: string }) {
       <Loaded query={links}>
         {(all) => (
           <Table
-            rows={all.filter(({ state }) => state === 'active' || state === 'used_up')}
+            rows={all.filter(({ state }) => ['active', 'used_up', 'user_disabled'].includes(state))}
             keyOf={({ token_id }) => token_id}
             empty={
               user === undefined ? (
@@ -30,7 +30,12 @@ export function Links({ user }: { user?: string }) {
               )
             }
             columns={{
-              Label: ({ label }) => label || <span className="muted">no label</span>,
+              Label: ({ label, state }) => (
+                <>
+                  {label || <span className="muted">no label</span>}{' '}
+                  {state === 'user_disabled' && <Badge>{state}</Badge>}
+                </>
+              ),
               Calls: ({ backend, tool }) => (
                 <code>
                   {backend}:{tool}

@@ -1,0 +1,29 @@
+import { api } from '../api';
+import type { Budget } from '../generated/api';
+import { When } from '../ui/time';
+
+export function OwnBudget() {
+  const budget = api.useQuery('get', '/me/budget', {}, { refetchInterval: 5000 }).data?.budget;
+  return budget && <BudgetMeter budget={budget} />;
+}
+
+export function BudgetMeter({ budget: { used, limit, resets_at } }: { budget: Budget }) {
+  return (
+    <p className="facts muted">
+      <meter
+        aria-label="Codex tokens used today"
+        value={used}
+        max={limit}
+        low={limit * 0.8}
+        high={limit - 1}
+        optimum={0}
+      />
+      <span>
+        {used.toLocaleString('en')} of {limit.toLocaleString('en')} Codex tokens used today
+      </span>
+      <small>
+        Resets <When at={resets_at} />
+      </small>
+    </p>
+  );
+}
