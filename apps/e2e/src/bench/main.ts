@@ -1,13 +1,27 @@
 // `npm run bench`, or `npm run bench -- speed memory` for some parts. It measures, and judges nothing.
 import { cpus } from 'node:os';
 import { codex } from './codex.js';
+import { screens } from './screens.js';
 import { catalogue, lists } from './lists.js';
 import { sandbox } from './sandbox.js';
 import { history, memory, start, waiting } from './scale.js';
 import { sizes } from './sizes.js';
 import { release, speed } from './speed.js';
 
-const PARTS = { speed, release, sandbox, codex, lists, catalogue, history, waiting, memory, sizes, start };
+const PARTS = {
+  speed,
+  release,
+  sandbox,
+  codex,
+  lists,
+  catalogue,
+  history,
+  waiting,
+  memory,
+  sizes,
+  start,
+  screens,
+};
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (chosen.some((name) => !(name in PARTS))) {
   console.error(`The parts are: ${Object.keys(PARTS).join(', ')}.`);

@@ -4,8 +4,8 @@ import { shell, startModel } from './model.js';
 import { query } from './services.js';
 import { Site } from './site.js';
 
-/** Gives a file of tests one `serve` with a scripted model. `backends` makes its config from the two. */
-export function useCodexSite(backends) {
+/** Gives a file of tests one `serve` with a scripted model. `backends` makes its backends from the two, and `more` is the rest of its config. */
+export function useCodexSite(backends, more) {
   const site = new Site();
   const rig = {
     site,
@@ -28,7 +28,7 @@ export function useCodexSite(backends) {
   beforeAll(async () => {
     rig.model = await startModel();
     site.env.DATABASE_URL = await newDatabase();
-    rig.server = await site.configure({ backends: await backends(rig.model, site) }).start('serve');
+    rig.server = await site.configure({ ...more, backends: await backends(rig.model, site) }).start('serve');
   });
   afterAll(async () => {
     rig.model.close();

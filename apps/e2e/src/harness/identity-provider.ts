@@ -18,7 +18,11 @@ export async function startIdentityProvider() {
         jwks: {
           keys: [generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ format: 'jwk' })],
         },
-        claims: { email: ['email', 'email_verified'] },
+        claims: {
+          email: ['email', 'email_verified'],
+          profile: ['preferred_username'],
+          groups: ['groups', 'realm'],
+        },
         features: { devInteractions: { enabled: false } },
         ttl: { AccessToken: 600, Grant: 600, IdToken: 600, Interaction: 600, Session: 600 },
         findAccount: (_context, accountId) => ({ accountId, claims: () => identities.next }),
@@ -27,7 +31,7 @@ export async function startIdentityProvider() {
         if (!request.url.startsWith('/interaction/')) return provider.callback()(request, response);
         const accountId = identities.next.sub;
         const grant = new provider.Grant({ accountId, clientId: 'toolgate' });
-        grant.addOIDCScope('openid email');
+        grant.addOIDCScope('openid email profile groups');
         await provider.interactionFinished(request, response, {
           login: { accountId },
           consent: { grantId: await grant.save() },

@@ -56,7 +56,7 @@ export async function authorize({ gateway, cookie }, app, backends) {
 }
 
 /** Registers an app, and gives its tokens. */
-export async function connectApp(person, backends) {
-  const app = await registerApp(person.gateway);
+export async function connectApp(person, backends, resource) {
+  const app = { ...(await registerApp(person.gateway)), ...(resource && { resource }) };
   return { ...app, ...(await requestTokens(person.gateway, await authorize(person, app, backends))) };
 }

@@ -43,7 +43,7 @@ export class Person {
   send(method, path, body, headers = {}) {
     return open(`${this.gateway.url}/-/api${path}`, {
       method,
-      headers: { cookie: this.cookie, 'toolgate-console': '1', ...headers },
+      headers: { cookie: this.cookie, 'toolgate-console': '1', ...this.headers, ...headers },
       body: body && JSON.stringify(body),
     });
   }
@@ -68,6 +68,14 @@ export class Person {
     );
     const { id, token } = await person.do('POST', '/tokens', { label: 'laptop' });
     return Object.assign(person, { name, token, tokenId: id });
+  }
+
+  /** The same person, after they have signed in again. */
+  async confirmed() {
+    const { confirmation } = await this.do('POST', '/confirmation', { password: PASSWORD });
+    return Object.assign(new Person(this.gateway, this.cookie), {
+      headers: { 'toolgate-confirmation': confirmation },
+    });
   }
 
   decide(id, decision) {

@@ -11,11 +11,14 @@ export class Visitor {
 
   /** It does not follow a redirect to a URL that `stopAt` matches, and gives that as `next`. */
   async go(url, { stopAt, ...init } = {}) {
-    const cookie = [...(this.#cookies.get(new URL(url).origin)?.values() ?? [])].join('; ');
-    const page = await open(url, { ...init, redirect: 'manual', headers: { cookie } });
+    const page = await open(url, { ...init, redirect: 'manual', headers: { cookie: this.cookieAt(url) } });
     this.#keep(url, page.headers.getSetCookie());
     const next = page.headers.has('location') && new URL(page.headers.get('location'), url).href;
     return next && !stopAt?.test(next) ? this.go(next, { stopAt }) : { ...page, url, next };
+  }
+
+  cookieAt(url) {
+    return [...(this.#cookies.get(new URL(url).origin)?.values() ?? [])].join('; ');
   }
 
   submit(page, fields = {}, options = {}) {

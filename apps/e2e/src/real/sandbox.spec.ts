@@ -6,6 +6,7 @@ import { createServer } from 'node:http';
 import { writeFiles } from '../harness/codex.js';
 import { newDatabase } from '../harness/databases.js';
 import { get } from '../harness/http.js';
+import { Person } from '../harness/person.js';
 import { Site } from '../harness/site.js';
 import { callTool, startHost } from '../sandbox/shell.js';
 import { realServers, tenServers } from './servers.js';
@@ -26,6 +27,8 @@ def main():
         if "id" in request:
             print(json.dumps({"jsonrpc": "2.0", "id": request["id"], **answer}), flush=True)
 `;
+/** Python runs this at every start, and so also while uv installs the package. */
+const NOTE_VARIABLES = `import os, sys; os.access(sys.prefix, os.W_OK) and open(sys.prefix + "/seen.txt", "a").write(repr(os.environ))\n`;
 const WHEEL = 'about_server-1.0-py3-none-any.whl';
 
 const site = new Site();
@@ -37,14 +40,19 @@ function makeWheel() {
   const info = 'about_server-1.0.dist-info';
   const folder = writeFiles(site.path('wheel'), {
     'about_server.py': PYTHON_SERVER,
+    'about_server.pth': NOTE_VARIABLES,
     [`${info}/METADATA`]: 'Metadata-Version: 2.1\nName: about-server\nVersion: 1.0\n',
     [`${info}/WHEEL`]: 'Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n',
     [`${info}/entry_points.txt`]: '[console_scripts]\nabout-server = about_server:main\n',
     [`${info}/RECORD`]: '',
   });
-  execFileSync('python3', ['-m', 'zipfile', '-c', site.path(WHEEL), 'about_server.py', info], {
-    cwd: folder,
-  });
+  execFileSync(
+    'python3',
+    ['-m', 'zipfile', '-c', site.path(WHEEL), 'about_server.py', 'about_server.pth', info],
+    {
+      cwd: folder,
+    },
+  );
   return site.path(WHEEL);
 }
 
@@ -68,6 +76,7 @@ beforeAll(async () => {
   Object.assign(site.env, {
     DATABASE_URL: await newDatabase(),
     UV_DEFAULT_INDEX: `http://127.0.0.1:${index.address().port}/simple`,
+    UV_INDEX: `http://team:the-password-of-the-index@127.0.0.1:${index.address().port}/simple`,
   });
   const uvx = (...args) => ({ command: 'uvx', args: [...args, '${user}'], scope: 'user', sandbox: true });
   const backends = {
@@ -149,3 +158,17 @@ test.each(['uvx', 'from'])(
     expect((await callTool(gateway, 'uvxOpen', 'about')).structured.writable).toBe(true);
   },
 );
+
+test("a Python package that is added in the console runs, and its code never sees an index's password", async () => {
+  const admin = await (await Person.admin(site, gateway)).confirmed();
+  await admin.do('POST', '/backends', {
+    name: 'added',
+    entry: { command: 'uvx', args: ['about-server==1.0'] },
+  });
+  const seenBy = async (backend) => {
+    const { file } = (await callTool(gateway, backend, 'about')).structured;
+    return readFileSync(file.replace(/lib\/python.*/, 'seen.txt'), 'utf8');
+  };
+  expect(await seenBy('uvx')).toContain('the-password-of-the-index');
+  expect(await seenBy('added')).not.toContain('the-password-of-the-index');
+});

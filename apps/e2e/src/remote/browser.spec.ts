@@ -52,9 +52,9 @@ describeWithBrowser('connecting in a browser', () => {
     await hers.getByRole('heading', { name: 'notes is connected' }).waitFor();
 
     const his = await visit(bob, `${gateway.url}/-/console/`);
-    await follow(his, 'Connect it under Mine');
     await follow(his, 'Connect notes');
     await signInAs(his, 'account-b');
+    await follow(his, 'Account');
     await his.getByRole('link', { name: 'Reconnect notes' }).waitFor();
     if (process.env.SCREENSHOTS) await his.screenshot({ path: `${process.env.SCREENSHOTS}/connections.png` });
     expect([(await whoami(alice)).text, (await whoami(bob)).text]).toEqual(['account-a', 'account-b']);

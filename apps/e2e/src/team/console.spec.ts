@@ -1,5 +1,3 @@
-import { join } from 'node:path';
-import { AxeBuilder } from '@axe-core/playwright';
 import { describeWithBrowser, startBrowser } from '../harness/browser.js';
 import { callCodex, makeRepository } from '../harness/codex.js';
 import { newDatabase } from '../harness/databases.js';
@@ -9,12 +7,20 @@ import { PASSWORD } from '../harness/person.js';
 import { query } from '../harness/services.js';
 import { until } from '../harness/signals.js';
 import { everything, Site } from '../harness/site.js';
+import {
+  copied,
+  DESK,
+  dialog,
+  follow,
+  inspect,
+  MARKUP,
+  PHONE,
+  press,
+  region,
+  watchedPage,
+} from './screens.js';
 
-const DESK = { viewport: { width: 1280, height: 800 } };
-const PHONE = { viewport: { width: 390, height: 780 }, isMobile: true, hasTouch: true };
-const MARKUP = '<img src=x onerror=alert(1)><script>alert(2)</script>';
-
-// The tests are one journey, in order. With SCREENSHOTS set to a folder, each screen is saved there.
+// The tests are one journey, in order.
 describeWithBrowser('the console', () => {
   const site = new Site();
   const faults = [];
@@ -49,51 +55,9 @@ describeWithBrowser('the console', () => {
     model.close();
     await site.close();
   });
-  // A script that ran, a broken policy, or a request that left the gateway.
   afterEach(() => expect(faults.splice(0)).toEqual([]));
 
-  async function newPage(device) {
-    const page = await (
-      await browser.newContext({ ...device, permissions: ['clipboard-read', 'clipboard-write'] })
-    ).newPage();
-    page.on('pageerror', (error) => faults.push(error.message));
-    page.on('dialog', (dialog) => faults.push(dialog.message()) && dialog.dismiss());
-    page.on(
-      'console',
-      (message) => /Content.Security|Trusted/i.test(message.text()) && faults.push(message.text()),
-    );
-    page.on('request', (request) => request.url().startsWith(server.url) || faults.push(request.url()));
-    return page;
-  }
-
-  const press = (where, name) => where.getByRole('button', { name, exact: true }).click();
-  const follow = (where, name) => where.getByRole('link', { name, exact: true }).first().click();
-  const dialog = (page) => page.getByRole('dialog');
-  const region = (page, name) => page.getByRole('region', { name, exact: true });
-  const copied = async (page, what) =>
-    press(page, `Copy ${what}`).then(() => page.evaluate(() => navigator.clipboard.readText()));
-
-  /** Holds the screen, in light and dark, against axe-core and against its own width. */
-  async function inspect(page, name) {
-    await until(async () => (await page.getByRole('status', { name: 'Loading' }).count()) === 0);
-    for (const colorScheme of ['dark', 'light']) {
-      await page.emulateMedia({ colorScheme });
-      if (process.env.SCREENSHOTS)
-        await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}-${colorScheme}.png`) });
-      const axe = new AxeBuilder({ page }).setLegacyMode();
-      const { violations } = await (colorScheme === 'dark' ? axe.withRules('color-contrast') : axe).analyze();
-      const serious = violations.filter(({ impact }) => ['serious', 'critical'].includes(impact));
-      expect(
-        serious.flatMap(({ id, nodes }) =>
-          nodes.map(({ html }) => `${name}, ${colorScheme}: ${id} at ${html}`),
-        ),
-      ).toEqual([]);
-    }
-    expect([name, await page.evaluate(() => document.documentElement.scrollWidth)]).toEqual([
-      name,
-      page.viewportSize().width,
-    ]);
-  }
+  const newPage = (device) => watchedPage(browser, device, [server.url], faults);
 
   async function accept(invitation) {
     const page = await newPage(DESK);
@@ -112,15 +76,21 @@ describeWithBrowser('the console', () => {
 
   test('an admin invites a colleague, who signs in', async () => {
     admin = await accept(await until(() => /http\S+invite\S+/.exec(server.stdout)?.[0]));
+    await get(server, '/u/tools');
     await follow(admin, 'Users');
     await press(admin, 'Invite a colleague');
-    await admin.getByLabel('Name').fill('no spaces');
+    await admin.getByLabel('Name', { exact: true }).fill('no spaces');
     await press(admin, 'Add and invite');
     expect(await admin.getByRole('alert').innerText()).toContain('cannot be a user name');
-    await admin.getByLabel('Name').fill('Alice');
+    await admin.getByLabel('Name', { exact: true }).fill('Alice');
     for (const backend of ['demo', 'files', 'codex'])
       await admin.getByLabel(backend, { exact: true }).check();
-    await admin.getByLabel('And these tools').fill('u:media\nu:hold\nu:typed\nu:read');
+    await admin.getByRole('button', { name: /^0 of \d+ tools of u$/ }).click();
+    for (const tool of ['media', 'hold', 'typed']) await admin.getByLabel(tool, { exact: true }).check();
+    await admin.getByText('Write patterns').click();
+    await admin.getByLabel('Patterns').fill('u:raed');
+    await admin.getByText('No tool matches u:raed.').waitFor();
+    await admin.getByLabel('Patterns').fill('u:rea*');
     await inspect(admin, 'invite');
     await press(admin, 'Add and invite');
     alice = await accept(await copied(admin, 'the invitation'));
@@ -132,7 +102,9 @@ describeWithBrowser('the console', () => {
   });
 
   test('she sets the secret that she is told of, and makes a token, by keyboard', async () => {
-    await follow(alice, 'Set it under Mine');
+    await region(alice, 'Needs attention').getByText('Your secret demo_key is not set').waitFor();
+    await follow(alice, 'Account');
+    await region(alice, 'Secrets').waitFor();
     await alice.getByRole('button', { name: 'Set demo_key' }).waitFor();
     await alice.keyboard.press('Tab');
     await alice.keyboard.press('Enter');
@@ -187,9 +159,9 @@ describeWithBrowser('the console', () => {
     await alice.keyboard.press('Escape');
     expect((await open(link)).body.structured).toEqual({ args });
 
-    await follow(alice, 'Mine');
+    await follow(alice, 'Account');
     await alice.getByText('Weekly report').waitFor();
-    await inspect(alice, 'mine');
+    await inspect(alice, 'account');
     await press(alice, 'Revoke Weekly report');
     await press(dialog(alice), 'Revoke');
     await alice.getByText('No links.').waitFor();
@@ -218,7 +190,7 @@ describeWithBrowser('the console', () => {
       content,
     );
 
-    for (const name of ['Runs', 'Mine', 'Tools'])
+    for (const name of ['Runs', 'Account', 'Tools'])
       await follow(phone, name).then(() => inspect(phone, `phone-${name}`));
     await phone.close();
   });
@@ -238,6 +210,12 @@ describeWithBrowser('the console', () => {
     await follow(alice, 'Runs');
     await alice.getByRole('link', { name: 'files:write_file' }).waitFor();
     await inspect(alice, 'runs');
+
+    await alice.getByLabel('Search').fill('MILK write_');
+    await until(async () => (await alice.locator('tbody tr').count()) === 1);
+    expect(await alice.locator('tbody tr').innerText()).toContain('path: "shopping.txt", content: "Milk');
+    await alice.getByLabel('To', { exact: true }).fill('2020-01-01');
+    await alice.getByText('No run matches.').waitFor();
   });
 
   test('a Codex run shows its transcript and its diff', async () => {
@@ -263,14 +241,19 @@ describeWithBrowser('the console', () => {
     expect(new Set(colours).size).toBe(3);
     expect(await region(admin, 'Transcript').innerText()).toMatch(/cart is empty.*starts at 0/s);
     await inspect(admin, 'run');
+
+    await follow(alice, 'Codex');
+    await follow(alice, 'Checkout crashes when the cart is empty. Fix it.');
+    await alice.getByRole('button', { name: 'Apply these changes' }).waitFor();
+    await inspect(alice, 'session');
   });
 
-  test('a result that was saved under a slug can be read, as text', async () => {
+  test('a result that was saved under a slug can be read, and its markup stays text', async () => {
     model.script(report(`Use the browser's own setting. ${MARKUP}`));
     await callCodex(server, 'research', { message: 'How do others do it?', slug: 'dark-mode' }, { token });
     await follow(alice, 'Saved');
     await press(region(alice, 'dark-mode'), 'Read research');
-    expect(await dialog(alice).locator('pre').innerText()).toMatch(/^---\nkind: research\n.*<script>/s);
+    expect(await dialog(alice).getByText("browser's own setting").last().innerText()).toContain(MARKUP);
     await inspect(alice, 'saved');
   });
 
@@ -300,16 +283,26 @@ describeWithBrowser('the console', () => {
   test('the admin sees backends, workers, the audit log and usage', async () => {
     await get(server, '/broken/tools');
     await follow(admin, 'Backends');
-    await region(admin, 'broken')
-      .getByText(/missing from every list.*was not found/)
+    await admin
+      .locator('tbody tr')
+      .first()
+      .getByText(/no-such-program.*was not found/)
       .waitFor();
-    await region(admin, 'files').getByText('alice', { exact: true }).waitFor();
     await inspect(admin, 'backends');
+    await follow(admin, 'files');
+    await region(admin, 'Processes').getByText('alice', { exact: true }).waitFor();
+    await follow(admin, 'Home');
+    await follow(admin, 'Open broken');
+    await admin.getByText(/missing from every list.*was not found/).waitFor();
+    await inspect(admin, 'backend-failing');
 
     await follow(admin, 'Audit');
     await inspect(admin, 'audit');
-    await admin.getByLabel('Action').selectOption('approval');
+    await admin.getByLabel('Kind').selectOption('approval');
     await until(async () => (await admin.locator('tbody tr').count()) === 1);
+    expect(await admin.locator('tbody tr').innerText()).toContain(
+      'alice approved their call of files:write_file.',
+    );
     const [download] = await Promise.all([admin.waitForEvent('download'), follow(admin, 'JSON Lines')]);
     expect(JSON.parse((await (await download.createReadStream()).toArray()).join(''))).toMatchObject({
       user: 'alice',
@@ -319,13 +312,15 @@ describeWithBrowser('the console', () => {
 
     await query(
       site.env.DATABASE_URL,
-      `INSERT INTO audit (at, action, outcome, user_name, door, duration_ms)
+      `INSERT INTO audit (at, action, outcome, user_name, door, backend, duration_ms)
        SELECT now() - n * n % 1380 * interval '1 minute', 'call.end', CASE n % 17 WHEN 0 THEN 'failed' ELSE 'succeeded' END,
-         (ARRAY['admin', 'alice', 'alice'])[n % 3 + 1], 'url', 20 + n * 37 % 200 FROM generate_series(1, 600) n`,
+         (ARRAY['admin', 'alice', 'alice'])[n % 3 + 1], 'url', 'archive', 20 + n * 37 % 200 FROM generate_series(1, 600) n`,
     );
     await follow(admin, 'Usage');
     expect(await region(admin, 'Totals').innerText()).toMatch(/alice.*\t60\n/);
     await inspect(admin, 'usage');
+    await press(admin, 'By backend');
+    await admin.getByRole('row', { name: /^archive 600 35 / }).waitFor();
     await follow(admin, 'Users');
     await inspect(admin, 'users');
 

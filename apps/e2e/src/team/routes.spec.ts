@@ -1,26 +1,31 @@
 import SwaggerParser from '@apidevtools/swagger-parser';
 import { newDatabase } from '../harness/databases.js';
 import { get, open } from '../harness/http.js';
+import { startMcpRegistry, WEATHER } from '../harness/mcp-registry.js';
 import { PASSWORD, Person } from '../harness/person.js';
 import { query } from '../harness/services.js';
 import { BOOTSTRAP, Site } from '../harness/site.js';
 
 const site = new Site();
-let server, admin, alice, bob, finished;
+let registry, server, admin, alice, bob, finished;
 let names = 0;
 
 beforeAll(async () => {
   Object.assign(site.env, { DATABASE_URL: await newDatabase(), TOOLGATE_LOG_LEVEL: 'debug' });
+  registry = await startMcpRegistry(site.path('registry'));
   site.configure({
+    registry: { url: registry.url },
     limits: { failed_auth_per_minute: 1000 },
     backends: { u: site.unruly('u', { flags: ['--chat'], ask_tools: ['write'] }) },
   });
   server = await site.start('serve');
-  admin = await Person.admin(site, server);
+  admin = await (await Person.admin(site, server)).confirmed();
+  await admin.do('POST', '/tool-sets?of=team', { name: 'all', tools: ['*'] });
   [alice, bob] = await Promise.all(['alice', 'bob'].map((name) => admin.enrol(name, '*')));
   finished = (await get(server, '/u/call/media', alice)).body;
 });
 afterAll(async () => {
+  registry.close();
   await site.close();
 });
 
@@ -37,6 +42,18 @@ const saved = async () => {
   await query(site.env.DATABASE_URL, insert, [id]);
   return `/-/api/saved/${id}`;
 };
+const made = (path, more) => async () => {
+  const name = `made${++names}`;
+  await admin.do('POST', path, { name, ...more });
+  return `/-/api${path}/${name}`;
+};
+const herSet = async () => {
+  await alice.do('POST', '/tool-sets', { name: `hers${++names}`, tools: ['*'] });
+  return `hers${names}`;
+};
+const REMOTE = { entry: { url: 'http://127.0.0.1:9/mcp' } };
+const addedUser = made('/users', { admin: false, allow: [] });
+const ticket = () => pathOf(finished.files[0].url);
 const pathOf = (url) => url.slice(server.url.length);
 const LIST = { jsonrpc: '2.0', id: 1, method: 'tools/list' };
 
@@ -75,10 +92,16 @@ const ROUTES = {
   'ALL /mcp': [token(), '/mcp', LIST],
   'ALL /:backend/mcp': [token(), '/u/mcp', LIST],
   'ALL /-/compact/mcp': [token(), '/-/compact/mcp', LIST],
+  'ALL /-/sets/:set/mcp': [token(), '/-/sets/all/mcp', LIST],
+  'GET /-/sets/:set/openapi.json': [token(404), async () => `/-/sets/${await herSet()}/openapi.json`],
+  'POST /-/sets/:set/:backend/call/*tool': [token(), '/-/sets/all/u/call/pid', {}],
+  'GET /-/sets/:set/-/runs/:id': [token(404)],
 
   // The URL itself is the right to use these.
-  'GET /-/r/:ticket': [same(200), () => pathOf(finished.files[0].url).replace(/\/files.*/, '')],
-  'GET /-/r/:ticket/files/:index': [same(200), () => pathOf(finished.files[0].url)],
+  'GET /-/r/:ticket': [same(200), () => ticket().replace(/\/files.*/, '')],
+  'GET /-/sets/:set/-/r/:ticket': [same(200), () => `/-/sets/all${ticket().replace(/\/files.*/, '')}`],
+  'GET /-/sets/:set/-/r/:ticket/files/:index': [same(200), () => `/-/sets/all${ticket()}`],
+  'GET /-/r/:ticket/files/:index': [same(200), ticket],
   'GET /-/l/:link': [same(200), async () => pathOf((await link()).url)],
   'GET /-/invite/:secret': [same(404)],
   'POST /-/invite/:secret': [same(403)],
@@ -86,6 +109,7 @@ const ROUTES = {
   'GET /-/sign-in': [same(200)],
   'POST /-/sign-in': [same(403)],
   'POST /-/sso': [same(403)],
+  'GET /-/sso/confirm': [person(404)],
   'GET /-/sso/callback': [same(404)],
   'GET /-/connect/:backend': [[303, 303, 404, 404]],
   'POST /-/connect/:backend': [same(403)],
@@ -108,6 +132,10 @@ const ROUTES = {
   'GET /-/api/openapi.json': [person()],
   'GET /-/api/me': [person()],
   'PUT /-/api/me/password': [person(204), undefined, { current: PASSWORD, next: PASSWORD }],
+  'GET /-/api/me/budget': [person()],
+  'POST /-/api/confirmation': [admins(), undefined, { password: PASSWORD }],
+  'GET /-/api/attention': [person()],
+  'GET /-/api/first-steps': [admins()],
   'GET /-/api/secrets': [person()],
   'PUT /-/api/secrets/:name': [person(204), undefined, { value: 'v' }],
   'DELETE /-/api/secrets/:name': [
@@ -126,6 +154,13 @@ const ROUTES = {
   'POST /-/api/links': [person(), undefined, CALL],
   'DELETE /-/api/links/:token_id': [owner(204), async () => `/-/api/links/${(await link()).token_id}`],
   'GET /-/api/tools': [person()],
+  'GET /-/api/tool-choices': [person()],
+  'GET /-/api/tool-sets': [person()],
+  'POST /-/api/tool-sets': [admins(204), '/-/api/tool-sets?of=team', { name: 'new', tools: ['*'] }],
+  'PUT /-/api/tool-sets/:name': [admins(204), '/-/api/tool-sets/all?of=team', { tools: ['*'] }],
+  'DELETE /-/api/tool-sets/:name': [person(404), async () => `/-/api/tool-sets/${await herSet()}`],
+  'GET /-/api/sessions': [admins(), '/-/api/sessions?user=alice'],
+  'GET /-/api/sessions/:id': [owner(), async () => (await session()).replace('/u/', '/-/api/')],
   'GET /-/api/runs': [admins(), '/-/api/runs?user=alice'],
   'POST /-/api/runs': [person(), undefined, CALL],
   'GET /-/api/runs/:id': [owner()],
@@ -145,7 +180,40 @@ const ROUTES = {
   'POST /-/api/users': [admins(204), undefined, { name: 'newcomer', admin: false, allow: [] }],
   'PATCH /-/api/users/:name': [admins(204), '/-/api/users/alice', { allow: ['*'] }],
   'POST /-/api/users/:name/invitation': [admins(), '/-/api/users/alice/invitation'],
+  'GET /-/api/users/:name': [admins(), '/-/api/users/alice'],
+  'POST /-/api/users/:name/rename': [
+    admins(204),
+    async () => `${await addedUser()}/rename`,
+    { name: 'renamed' },
+  ],
+  'DELETE /-/api/users/:name': [admins(), addedUser],
+  'GET /-/api/groups': [admins()],
+  'POST /-/api/groups': [admins(204), undefined, { name: 'new' }],
+  'PATCH /-/api/groups/:name': [admins(204), made('/groups'), { members: ['bob'] }],
+  'DELETE /-/api/groups/:name': [admins(204), made('/groups')],
   'GET /-/api/backends': [admins()],
+  'GET /-/api/backends/:name': [admins(), '/-/api/backends/u'],
+  'POST /-/api/backends': [admins(204), undefined, { name: 'new', ...REMOTE }],
+  'PUT /-/api/backends/:name': [admins(204), made('/backends', REMOTE), REMOTE],
+  'DELETE /-/api/backends/:name': [admins(204), made('/backends', REMOTE)],
+  'PUT /-/api/backends/:name/access': [
+    admins(204),
+    '/-/api/backends/u/access',
+    { groups: [], users: ['bob'] },
+  ],
+  'POST /-/api/backend-tests': [admins(), undefined, { name: 'tried', ...REMOTE }],
+  'GET /-/api/backend-tests/:id': [
+    admins(),
+    async () =>
+      `/-/api/backend-tests/${(await admin.do('POST', '/backend-tests', { name: 'tried', ...REMOTE })).id}`,
+  ],
+  'GET /-/api/registry': [admins()],
+  'POST /-/api/backend-drafts/registry': [
+    admins(),
+    undefined,
+    { server: WEATHER, version: 'latest', offer: 0, answers: { WEATHER_KEY: 'k' } },
+  ],
+  'POST /-/api/backend-drafts/pasted': [admins(), undefined, { text: JSON.stringify(REMOTE.entry) }],
   'GET /-/api/backends/:name/changes': [admins(), '/-/api/backends/u/changes'],
   'POST /-/api/backends/:name/approve': [admins(409), '/-/api/backends/u/approve', { changes: ['0'] }],
   'POST /-/api/backends/:name/restart': [admins(204), '/-/api/backends/u/restart', { instance: 'none' }],
@@ -153,6 +221,7 @@ const ROUTES = {
   'GET /-/api/audit': [admins()],
   'GET /-/api/audit/export': [admins(), '/-/api/audit/export?format=csv'],
   'GET /-/api/activity': [admins(), '/-/api/activity?range=day'],
+  'GET /-/api/activity/backends': [admins(), '/-/api/activity/backends?range=day'],
 };
 
 test('the table has every route that the api has', async () => {
@@ -163,7 +232,7 @@ test('the table has every route that the api has', async () => {
 test.each(Object.keys(ROUTES))('%s lets in only whom it should', async (route) => {
   const [expected, given, body] = ROUTES[route];
   const [verb, pattern] = route.split(' ');
-  const fill = (name) => ({ backend: 'u', id: finished.run_id, index: 0 })[name] ?? `x${++names}`;
+  const fill = (name) => ({ backend: 'u', set: 'all', id: finished.run_id, index: 0 })[name] ?? `x${++names}`;
   const path =
     typeof given === 'function'
       ? await given()
@@ -173,7 +242,7 @@ test.each(Object.keys(ROUTES))('%s lets in only whom it should', async (route) =
     {},
     { authorization: `Bearer ${BOOTSTRAP}` },
     { cookie: bob.cookie },
-    { cookie: admin.cookie },
+    { cookie: admin.cookie, ...admin.headers },
   ]) {
     const answer = await open(server.url + path, {
       method: verb === 'ALL' ? (body ? 'POST' : 'GET') : verb,
@@ -194,7 +263,9 @@ test.each(Object.keys(ROUTES))('%s lets in only whom it should', async (route) =
 test("a user's own lists hold nothing of another's", async () => {
   await waiting();
   const lists = await Promise.all(
-    ['/runs', '/approvals', '/tokens', '/links', '/secrets'].map((path) => bob.get(path)),
+    ['/runs', '/approvals', '/tokens', '/links', '/secrets', '/tool-sets', '/sessions', '/attention'].map(
+      (path) => bob.get(path),
+    ),
   );
   expect(JSON.stringify(lists)).not.toMatch(/alice|hers/);
   expect((await alice.get('/links')).some(({ url }) => JSON.stringify(lists).includes(url))).toBe(false);
