@@ -6,6 +6,7 @@ import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { parseSince } from '../option-values.js';
 import { dataCommand, print, table } from '../output.js';
+import { readUserLabels } from '../user-label.js';
 
 export function addCodexCommands(program: Command): void {
   dataCommand(
@@ -34,11 +35,12 @@ export function addCodexCommands(program: Command): void {
     .option('--user <name>', "only this user's")
     .option('--since <time>', 'only since then: a time ago such as 30d, or a date', parseSince)
     .action(({ user, since }: { user?: string; since?: Date }, command: Command) =>
-      administer(command, async ({ db }) => {
-        const rows = await readUsage(db, { userName: user, since });
+      administer(command, async (session) => {
+        const label = await readUserLabels(session);
+        const rows = await readUsage(session.db, { userName: user, since });
         type Row = (typeof rows)[number];
         const columns = {
-          USER: (row: Row) => row.user,
+          USER: (row: Row) => label(row.user),
           MODEL: (row: Row) => row.model,
           RUNS: (row: Row) => row.runs,
           INPUT: (row: Row) => row.input_tokens,

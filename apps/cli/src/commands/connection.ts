@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import { administer } from '../connect.js';
 import { dataCommand, print, table } from '../output.js';
 import { secretKeysFor } from '../secret-key.js';
+import { readUserLabels } from '../user-label.js';
 
 const REVOCATIONS = {
   revoked: 'The server has revoked its tokens.',
@@ -22,7 +23,9 @@ export function addConnectionCommands(program: Command): void {
     'list [user]',
     'list connected accounts; a shared one is under the admin who connected it',
   ).action((user: string | undefined, _options, command: Command) =>
-    administer(command, async ({ connections, users }) => {
+    administer(command, async (session) => {
+      const { connections, users } = session;
+      const label = await readUserLabels(session);
       const found = await connections.list(user === undefined ? undefined : (await users.get(user)).id);
       const rows = found.map((each) => ({
         user: each.user,
@@ -36,7 +39,7 @@ export function addConnectionCommands(program: Command): void {
         table(
           rows,
           {
-            USER: (row) => row.user,
+            USER: (row) => row.user && label(row.user),
             BACKEND: (row) => (row.shared ? `${row.backend} (for all)` : row.backend),
             STATUS: (row) => row.status,
             CONNECTED: (row) => row.connected_at,

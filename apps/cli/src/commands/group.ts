@@ -4,6 +4,7 @@ import { administer } from '../connect.js';
 import { warnOfIdlePatterns } from '../known-tools.js';
 import { collect } from '../option-values.js';
 import { dataCommand, print, table } from '../output.js';
+import { userLabel } from '../user-label.js';
 import { PATTERN_HELP } from './user.js';
 
 export function addGroupCommands(program: Command): void {
@@ -75,7 +76,7 @@ function toTable(groups: Group[]): string {
     NAME: (group: Group) => group.name,
     'MAY CALL': (group: Group) => group.allow.join(' ') || 'nothing',
     MEMBERS: (group: Group) =>
-      group.members.map(({ name, disabled }) => (disabled ? `${name} (disabled)` : name)).join(', '),
+      group.members.map(({ name, disabled }) => userLabel(name, disabled)).join(', '),
   };
   return table(groups, columns, 'No groups. To add one: toolgate group add NAME');
 }

@@ -5,6 +5,7 @@ import { type AdminSession, administer, openRunServices } from '../connect.js';
 import { parseCount } from '../option-values.js';
 import { dataCommand, fields, print, revealed, table, terminalSafe } from '../output.js';
 import type { createRunServices } from '../services.js';
+import { readUserLabels } from '../user-label.js';
 
 export function addRunCommands(program: Command): void {
   const run = program.command('run').description("look at, approve and cancel any user's runs");
@@ -14,29 +15,33 @@ export function addRunCommands(program: Command): void {
     .addOption(new Option('--status <status>', 'only those in this state').choices(RUN_STATUSES))
     .option('--limit <count>', 'at most this many', parseCount, 50)
     .action((options: { user?: string; status?: RunStatus; limit: number }, command: Command) =>
-      withRuns(command, async ({ runs }, { users }) => {
-        const userId = options.user === undefined ? undefined : (await users.get(options.user)).id;
+      withRuns(command, async ({ runs }, session) => {
+        const userId = options.user === undefined ? undefined : (await session.users.get(options.user)).id;
         const list = await runs.list('anyone', { ...options, userId });
         const json = list.map(({ createdAt, endedAt, ...rest }) => ({
           ...rest,
           created_at: createdAt,
           ended_at: endedAt,
         }));
-        print(command, json, () => table(list, COLUMNS, 'No runs.'));
+        const label = await readUserLabels(session);
+        print(command, json, () => table(list, columnsWith(label), 'No runs.'));
       }),
     );
 
   dataCommand(run, 'show <id>', 'show a run with its arguments, events and result').action(
     (id: string, _options, command: Command) =>
-      withRuns(command, async (services) => show(command, services, await services.runs.get('anyone', id))),
+      withRuns(command, async (services, session) =>
+        show(command, session, services, await services.runs.get('anyone', id)),
+      ),
   );
 
   dataCommand(run, 'cancel <id>', 'stop a run').action((id: string, _options, command: Command) =>
-    withRuns(command, async (services, { actor }) =>
+    withRuns(command, async (services, session) =>
       show(
         command,
+        session,
         services,
-        await services.runs.cancel(await services.runs.get('anyone', id), actor.userName),
+        await services.runs.cancel(await services.runs.get('anyone', id), session.actor.userName),
       ),
     ),
   );
@@ -50,9 +55,9 @@ export function addRunCommands(program: Command): void {
       `${verb} <id>`,
       `${verb} a call by its run's id, or a request of Codex by the id that "run show" gives`,
     ).action((id: string, _options, command: Command) =>
-      withRuns(command, async (services, { actor }) => {
-        const runId = await services.approvals.decide('operator', actor, id, decision);
-        await show(command, services, await services.runs.get('anyone', runId));
+      withRuns(command, async (services, session) => {
+        const runId = await services.approvals.decide('operator', session.actor, id, decision);
+        await show(command, session, services, await services.runs.get('anyone', runId));
       }),
     );
   }
@@ -60,14 +65,14 @@ export function addRunCommands(program: Command): void {
 
 type RunServices = ReturnType<typeof createRunServices>;
 
-const COLUMNS = {
+const columnsWith = (label: (name: string) => string) => ({
   ID: (run: RunSummary) => run.id,
   ACCEPTED: (run: RunSummary) => run.createdAt,
-  USER: (run: RunSummary) => run.user,
+  USER: (run: RunSummary) => label(run.user),
   TOOL: (run: RunSummary) => `${run.backend}:${run.tool}`,
   STATUS: (run: RunSummary) => run.status,
   MS: (run: RunSummary) => run.endedAt && run.endedAt.getTime() - run.createdAt.getTime(),
-};
+});
 
 function withRuns(
   command: Command,
@@ -76,7 +81,12 @@ function withRuns(
   return administer(command, async (session) => work(await openRunServices(session), session));
 }
 
-async function show(command: Command, { runs, approvals }: RunServices, run: Run): Promise<void> {
+async function show(
+  command: Command,
+  session: AdminSession,
+  { runs, approvals }: RunServices,
+  run: Run,
+): Promise<void> {
   const { arguments: args, extra_params, ...request } = await runs.request(run);
   const events = await runs.events(run, 0);
   const waiting = (await approvals.pending('operator', run.id)).map(({ id, kind, request, expiresAt }) => ({
@@ -110,6 +120,7 @@ async function show(command: Command, { runs, approvals }: RunServices, run: Run
     structured: run.result?.structuredContent ?? null,
     files,
   };
+  const label = await readUserLabels(session);
   const sections = {
     Arguments: revealed(args),
     'Sent with them': extra_params && revealed(extra_params),
@@ -124,7 +135,7 @@ async function show(command: Command, { runs, approvals }: RunServices, run: Run
   };
   print(command, json, () =>
     [
-      fields(facts),
+      fields({ ...facts, user: label(facts.user) }),
       ...Object.entries(sections).flatMap(([name, body]) =>
         body ? [`${name}:\n${terminalSafe(body)}`] : [],
       ),

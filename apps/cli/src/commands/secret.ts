@@ -9,6 +9,7 @@ import type { Command } from 'commander';
 import { type AdminSession, administer } from '../connect.js';
 import { dataCommand, print, table } from '../output.js';
 import { secretKeysFor } from '../secret-key.js';
+import { readUserLabels } from '../user-label.js';
 
 export function addSecretCommands(program: Command): void {
   const secret = program
@@ -28,8 +29,9 @@ export function addSecretCommands(program: Command): void {
 
   dataCommand(secret, 'list [user]', 'list secrets, without their values').action(
     (user: string | undefined, _options, command: Command) =>
-      administer(command, async ({ secrets }) => {
-        const rows = (await secrets.list(user)).map((row) => ({
+      administer(command, async (session) => {
+        const label = await readUserLabels(session);
+        const rows = (await session.secrets.list(user)).map((row) => ({
           user: row.user.name,
           name: row.name,
           set_at: row.setAt,
@@ -37,7 +39,7 @@ export function addSecretCommands(program: Command): void {
         print(command, rows, () =>
           table(
             rows,
-            { USER: (row) => row.user, NAME: (row) => row.name, SET: (row) => row.set_at },
+            { USER: (row) => label(row.user), NAME: (row) => row.name, SET: (row) => row.set_at },
             'No secrets.',
           ),
         );

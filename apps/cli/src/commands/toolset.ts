@@ -7,6 +7,7 @@ import { backendsIfKnown, warnOfIdlePatterns } from '../known-tools.js';
 import { collect, parseCount } from '../option-values.js';
 import { dataCommand, fields, print, table } from '../output.js';
 import { publicUrlOf } from '../public-url.js';
+import { readUserLabels } from '../user-label.js';
 
 const OF_USER = ['--user <name>', "that user's own set, and not one for the whole team"] as const;
 
@@ -39,12 +40,13 @@ export function addToolSetCommands(program: Command): void {
     (_options, command: Command) =>
       administer(command, async (session) => {
         const sets = await withSizes(session, await session.toolSets.list());
+        const label = await readUserLabels(session);
         print(command, sets, () =>
           table(
             sets,
             {
               NAME: (set) => set.name,
-              OWNER: (set) => set.owner ?? 'the team',
+              OWNER: (set) => (set.owner === null ? 'the team' : label(set.owner)),
               TOOLS: (set) => set.tools,
               SIZE: sizeText,
               'LONGEST RESULT': (set) => set.max_result_chars,

@@ -7,6 +7,7 @@ import { Loaded } from '../ui/loaded';
 import { Card } from '../ui/page';
 import { Table } from '../ui/table';
 import { When } from '../ui/time';
+import { useUserLabel } from '../ui/user-name';
 
 const STATES: Record<Connection['status'], string> = {
   none: 'not connected',
@@ -17,6 +18,7 @@ const STATES: Record<Connection['status'], string> = {
 
 export function Connections() {
   const me = useMe();
+  const label = useUserLabel();
   const connections = api.useQuery('get', '/connections');
   const remove = api.useMutation('delete', '/connections/{backend}');
   if (connections.data?.length === 0 && !remove.data) return null;
@@ -42,7 +44,7 @@ export function Connections() {
               State: ({ status }) => <Badge>{STATES[status]}</Badge>,
               Account: ({ shared, connected_by }) =>
                 shared
-                  ? `One for all, ${connected_by === null ? 'which an admin connects' : `connected by ${connected_by}`}`
+                  ? `One for all, ${connected_by === null ? 'which an admin connects' : `connected by ${label(connected_by)}`}`
                   : 'Your own',
               Since: ({ connected_at }) => connected_at !== null && <When at={connected_at} />,
             }}

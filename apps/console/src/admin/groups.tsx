@@ -7,12 +7,12 @@ import { Field, Form, Ticks, type Values } from '../ui/form';
 import { Loaded } from '../ui/loaded';
 import { Page } from '../ui/page';
 import { Table } from '../ui/table';
-import { UserName, useUsers } from '../ui/user-name';
+import { UserName, useUserLabel, useUsers } from '../ui/user-name';
 import { listed } from '../ui/words';
 
 export function GroupsPage() {
   const remove = api.useMutation('delete', '/groups/{name}');
-  const disabled = useUsers().flatMap((user) => (user.disabled ? user.name : []));
+  const label = useUserLabel();
   return (
     <Page
       title="Groups"
@@ -46,10 +46,7 @@ export function GroupsPage() {
                   ) : (
                     <span className="muted">nothing</span>
                   ),
-                Members: ({ members }) =>
-                  listed(members.map((name) => (disabled.includes(name) ? `${name} (disabled)` : name))) || (
-                    <span className="muted">none</span>
-                  ),
+                Members: ({ members }) => listed(members.map(label)) || <span className="muted">none</span>,
               }}
               actions={(group) => (
                 <>

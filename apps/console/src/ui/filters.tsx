@@ -1,7 +1,7 @@
 import { useRef } from 'react';
 import { useSearchParams } from 'wouter';
 import { Field } from './form';
-import { useUsers } from './user-name';
+import { useUserLabel, useUsers } from './user-name';
 
 /** A list's filters and its page. They live in the URL, so that a view can be shared and Back returns to it. */
 export function useFilters() {
@@ -55,8 +55,7 @@ export const inWords = (code: string) => code.replaceAll('_', ' ');
 
 export function UserChoice({ all }: { all?: string }) {
   const users = useUsers();
-  const show = (name: string) =>
-    users.some((user) => user.name === name && user.disabled) ? `${name} (disabled)` : name;
+  const show = useUserLabel();
   return <Choice name="user" label="User" options={users.map(({ name }) => name)} show={show} all={all} />;
 }
 

@@ -7,13 +7,22 @@ export function useUsers() {
   return api.useQuery('get', '/users', {}, { enabled: useMe().admin, staleTime: 10_000 }).data ?? [];
 }
 
+const isDisabled = (users: ReturnType<typeof useUsers>, name: string) =>
+  users.some((user) => user.name === name && user.disabled);
+
+/** Returns how to name a user where only text fits, as in a sentence or a menu. */
+export function useUserLabel(): (name: string) => string {
+  const users = useUsers();
+  return (name) => (isDisabled(users, name) ? `${name} (disabled)` : name);
+}
+
 /** Every page names users through this, so that a disabled one is shown as such. */
 export function UserName({ name }: { name: string }) {
-  const isDisabled = useUsers().some((user) => user.name === name && user.disabled);
+  const users = useUsers();
   return (
     <>
       {name}
-      {isDisabled && (
+      {isDisabled(users, name) && (
         <>
           {' '}
           <Badge>disabled</Badge>

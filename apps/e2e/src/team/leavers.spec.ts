@@ -223,6 +223,34 @@ describe('user rename', () => {
   });
 });
 
+test('a disabled user is shown as such in every list of the command line, and keeps their name in JSON', async () => {
+  const dana = await settledIn('dana');
+  model.script('Hello.');
+  const { run_id } = await callCodex(gateway, 'chat', { message: 'Hello.', workspace: 'shop' }, dana);
+  const lists = [
+    'run list',
+    `run show ${run_id}`,
+    'secret list',
+    'connection list',
+    'toolset list',
+    'group list',
+    'usage',
+    'token list',
+    'link list',
+    'user list',
+  ];
+  const marked = async () => {
+    const found = [];
+    for (const list of lists)
+      if (/dana.*disabled/.test((await site.run(list.split(' '))).stdout)) found.push(list);
+    return found;
+  };
+  expect(await marked()).toEqual([]);
+  await site.json('user', 'disable', 'dana');
+  expect(await marked()).toEqual(lists);
+  expect(await site.json('secret', 'list', 'dana')).toMatchObject([{ user: 'dana' }]);
+});
+
 test("an earlier release's folders go to the right users, even if names changed where the data folder could not be seen", async () => {
   const tokens = {
     gone: await site.addUser('gone', '*'),
