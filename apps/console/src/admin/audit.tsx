@@ -10,7 +10,7 @@ import { Loaded } from '../ui/loaded';
 import { Page } from '../ui/page';
 import { Table } from '../ui/table';
 import { exactly } from '../ui/time';
-import { useUsers } from '../ui/user-name';
+import { useIsDisabled } from '../ui/user-name';
 
 /** Each is an action, or the beginning of several. */
 const ACTIONS: Partial<Record<string, string>> = {
@@ -136,11 +136,11 @@ export function AuditPage() {
 }
 
 function Event({ record: { sentence, action, user, run_id, detail } }: { record: AuditRecord }) {
-  const isDisabled = useUsers().some(({ name, disabled }) => name === user && disabled);
+  const isDisabled = useIsDisabled();
   return (
     <span className="sentence" title={`${action} ${detail ? JSON.stringify(detail) : ''}`}>
       {sentence} {run_id !== null && <Link href={`/runs/${run_id}`}>Open the run</Link>}{' '}
-      {isDisabled && <span className="badge warn">{user} is now disabled</span>}
+      {isDisabled(user) && <span className="badge warn">{user} is now disabled</span>}
     </span>
   );
 }
