@@ -283,7 +283,7 @@ describeWithBrowser("a team's first day", () => {
     await admin.getByText(`${CAROL} is removed, with 1 token`).waitFor();
 
     await until(async () => (await listMcpTools(setUrl, appToken)).status === 401);
-    await carol.goto(`${server.url}/`);
+    // Her open page finds that she is signed out, and goes to the sign-in page by itself.
     await press(carol, 'Use single sign-on');
     await carol.getByText('That account has no user here.').waitFor();
     await follow(admin, 'Audit');
